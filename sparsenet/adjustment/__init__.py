@@ -1,0 +1,1 @@
+"""Unknowns, datum, the iteration and the result."""

@@ -1,0 +1,1 @@
+"""Approximate coordinates by traversal of the network's graph."""

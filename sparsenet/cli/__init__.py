@@ -1,0 +1,46 @@
+"""The command line: a thin layer over the Python API. Commands import their work lazily."""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from sparsenet.errors import AdjustmentError, InputError
+from sparsenet.version import __version__
+
+# Each is a module of this package with a function `command`.
+COMMANDS = ["adjust", "reduce", "convert", "simulate", "bench", "batch"]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sparsenet {__version__}")
+        raise typer.Exit()
+
+
+def _root(
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
+) -> None:
+    """Least-squares adjustment of large geodetic networks."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, callback=_root)
+    for name in [name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS:
+        app.command(name)(import_module(f"sparsenet.cli.{name}").command)
+    try:
+        app(arguments, prog_name="sparsenet")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (InputError, AdjustmentError) as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("The machine ran out of memory.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""The ellipsoid, projections, geoid, frames, reductions and field series."""

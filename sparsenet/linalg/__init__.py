@@ -1,0 +1,1 @@
+"""Sparse normal equations. Knows no geodesy."""

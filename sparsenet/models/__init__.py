@@ -1,0 +1,1 @@
+"""Computed values and Jacobians, by geometry and observation type."""

@@ -1,0 +1,1 @@
+"""The data: stations and observations as columns."""

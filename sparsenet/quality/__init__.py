@@ -1,0 +1,1 @@
+"""Tests, reliability, ellipses, rejection, variance components and diagnosis."""
