@@ -159,12 +159,13 @@ class Projection:
         if not len(known):
             return
         # Any projection may be true along one line, so look 50 km to the side as well.
-        aside = displaced(self.ellipsoid, lon[known], lat[known], 35e3, 35e3)
-        jacobian = self.jacobian(np.append(lon[known], aside[0]), np.append(lat[known], aside[1]))
+        east, north = np.repeat([[0.0, 35e3, -45e3], [0.0, 35e3, 20e3]], len(known), axis=1)
+        known = np.tile(known, 3)
+        jacobian = self.jacobian(*displaced(self.ellipsoid, lon[known], lat[known], east, north))
         largest, smallest = np.linalg.svd(jacobian[np.isfinite(jacobian).all(axis=(1, 2))], compute_uv=False).T
         distortion = (largest - smallest) / (largest + smallest)
         # One-sided differences at the edge of the map are rougher, so a few points do not decide.
-        if len(distortion) and np.quantile(distortion, 0.75) > CONFORMAL_WITHIN / 2:
+        if len(distortion) and np.median(distortion) > CONFORMAL_WITHIN / 2:
             seconds = np.degrees(2 * np.arcsin(distortion.max())) * 3600
             raise InputError(
                 f"The projection of {self.name} ({self.method}) is not conformal: its scale depends on direction, "

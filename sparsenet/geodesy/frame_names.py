@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 # Names that need no look-up to be trusted, so that the usual network never loads PROJ's database.
 COMMON = re.compile(
-    r"GDA94|GDA2020|ETRS89|NAD83|NAD832011|NZGD2000|SIRGAS2000|WGS84|IGS(08|14|20)|IGB(08|14)"
+    r"GDA94|GDA2020|ETRS89|NAD83|NAD832011|NZGD2000|SIRGAS2000|WGS84"
     r"|ITRF(8[89]|9[0-467]|20(00|05|08|14|20))|ETRF(89|9[0-467]|20(00|05|14|20))"
 )
-EARTH_FIXED = re.compile(r"ITRF|IG[SB]\d|WGS")  # Frames in which the plates, and so all marks, move.
+EARTH_FIXED = re.compile(r"ITRF|WGS")  # Frames in which the plates, and so all marks, move.
 GEOCENTRIC_AXES = {
     "subtype": "Cartesian",
     "axis": [
@@ -40,10 +40,13 @@ class Frame:
 
 
 def key(name: str) -> str:
-    """One spelling for 'WGS 84' and 'wgs84', and for 'ITRF1997' and 'ITRF97', and for SINEX's 'ITR14'."""
+    """One spelling for 'WGS 84' and 'wgs84', and for 'ITRF1997' and 'ITRF97', and for SINEX's 'ITR14'.
+
+    Each IGS frame realises the ITRF of its year, with no shift, rotation or scale between them.
+    """
     plain = re.sub(r"[\s_()-]", "", name.upper())
     plain = re.sub(r"^([IE]TRF|ETRS|GDA|WGS)19(\d\d)$", r"\1\2", plain)
-    plain = re.sub(r"^ITR(\d\d)$", r"ITRF\1", plain)
+    plain = re.sub(r"^(?:ITR|IG[SB])(\d\d)$", r"ITRF\1", plain)
     return re.sub(r"^([IE]TRF)([0-2]\d)$", r"\g<1>20\2", plain)
 
 
@@ -62,6 +65,7 @@ def find_frame(name: str) -> Frame:
 
     codes = _codes()
     unknown = f"the reference frame {name!r} is not known."
+    crs: Any
     if key(name) in codes:
         crs = CRS.from_epsg(codes[key(name)][0])
     else:
@@ -73,7 +77,9 @@ def find_frame(name: str) -> Frame:
         if crs is None or not (re.search(r"[:+\[{]|^\d+$", name) or key(crs.name) == key(name)):
             near = get_close_matches(key(name), codes, 1, 0.8)
             raise InputError(unknown + "".join(f" Did you mean {codes[match][1]}?" for match in near))
-    base: Any = crs.geodetic_crs
+    base = crs.geodetic_crs
+    if re.match(r"IG[Sb]\d", base.name) and key(base.name) in codes:
+        return find_frame(base.name)
     if base.prime_meridian.longitude:
         raise InputError(f"the reference frame {name!r} does not count longitude from Greenwich.")
     figure = Ellipsoid(base.ellipsoid.semi_major_metre, base.ellipsoid.inverse_flattening)
@@ -95,4 +101,4 @@ def _codes() -> dict[str, tuple[str, str]]:
 
     kinds = (PJType.GEOGRAPHIC_2D_CRS, PJType.GEOCENTRIC_CRS)
     listed = sorted(query_crs_info("EPSG", list(kinds)), key=lambda info: info.type == PJType.GEOCENTRIC_CRS)
-    return {key(info.name): (info.code, info.name) for info in listed}
+    return {key(info.name): (info.code, info.name) for info in listed if not re.match(r"IG[Sb]\d", info.name)}

@@ -12,7 +12,7 @@ from sparsenet.arrays import Flags, Floats
 from sparsenet.geodesy.crs import offline
 from sparsenet.geodesy.frame_names import Frame, find_frame
 
-HUBS = ("ITRF2020", "ITRF2014", "ITRF2008", "ITRF2000")
+HUBS = ("ITRF2020", "ITRF2014", "ITRF2008", "ITRF2000", "ETRS89", "WGS 84")
 COARSE = 1.0  # Metres. A transformation no better than this mostly just declares two frames equal.
 STEP = 1000.0  # Metres, for the Jacobian.
 
@@ -26,7 +26,8 @@ class Route:
 
     @property
     def name(self) -> str:
-        return " + ".join(step.description for step in self.steps)
+        parts = [part for step in self.steps for part in step.description.split(" + ")]
+        return " + ".join(part for part in parts if not part.startswith("Conversion from"))
 
     @property
     def ballpark(self) -> bool:
@@ -72,12 +73,14 @@ def find_route(source: Frame, target: Frame, lon: Floats, lat: Floats) -> Route:
     best = _direct(source, target, area)
     if best.accuracy < COARSE:
         return best
-    # PROJ passes through one other frame at most, which is too few for IGS08 to GDA2020 and the like.
+    # PROJ passes through one other frame at most, which is too few for some pairs.
     for hub in map(find_frame, HUBS):
         if hub.name not in (source.name, target.name):
             first, second = _direct(source, hub, area), _direct(hub, target, area)
-            if first.accuracy + second.accuracy < min(best.accuracy, COARSE):
-                best = Route(first.steps + second.steps, first.missing_grids + second.missing_grids)
+            if first.accuracy + second.accuracy < (best.accuracy if best.ballpark else min(best.accuracy, COARSE)):
+                best = Route(
+                    first.steps + second.steps, best.missing_grids + first.missing_grids + second.missing_grids
+                )
     return best
 
 
@@ -89,7 +92,7 @@ def _direct(source: Frame, target: Frame, area: Any) -> Route:
         warnings.simplefilter("ignore")  # Missing grids are reported with the result.
         try:
             group = TransformerGroup(source.crs, target.crs, area_of_interest=area)
-        except ProjError:
+        except (ProjError, IndexError):  # pyproj fails so on a method that PROJ cannot run.
             return Route(())
         steps = tuple(group.transformers[:1])
         better = [

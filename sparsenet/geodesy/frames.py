@@ -181,8 +181,9 @@ class _Job:
         return start
 
     def _accept(self, route: Route, between: str, rows: Ints) -> bool:
-        grids = f" PROJ lacks the grid {', '.join(route.missing_grids)}, and nothing is downloaded." * bool(
-            route.missing_grids
+        grids = (
+            f" PROJ lacks the grid {', '.join(sorted(set(route.missing_grids)))}, and nothing is downloaded."
+            * bool(route.missing_grids)
         )
         if route.ballpark:
             text = f"only a ballpark transformation {between} is available here, which may be wrong by many metres."

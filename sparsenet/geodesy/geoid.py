@@ -92,7 +92,7 @@ def _through_proj(file: Path, suffix: str, name: str, lon: Floats, lat: Floats) 
     from pyproj.exceptions import ProjError
 
     # PROJ goes by a grid's extension, splits its name at commas and caches it by name, so it gets a fresh alias.
-    with TemporaryDirectory() as folder, offline():
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder, offline():
         alias = Path(folder) / f"geoid{suffix}"
         try:
             alias.symlink_to(file)
@@ -117,7 +117,6 @@ def _through_proj(file: Path, suffix: str, name: str, lon: Floats, lat: Floats) 
                 behind = values[rows, 0] - undulation(*displaced(GRS80, lon[rows], lat[rows], -east, -north))
                 ahead, behind = np.where(np.isnan(ahead), behind, ahead), np.where(np.isnan(behind), ahead, behind)
                 values[rows, column] = -(ahead + behind) / (2 * step)
-        del shift  # An open file cannot be removed on Windows.
     return values
 
 
