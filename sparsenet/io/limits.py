@@ -9,6 +9,7 @@ __all__ = [
     "MAX_FILE_BYTES",
     "MAX_LINE_BYTES",
     "MAX_WORKBOOK_BYTES",
+    "MAX_WORKBOOK_EXPANSION",
     "MAX_XML_DEPTH",
     "check_line_lengths",
     "check_size",
@@ -18,6 +19,7 @@ MAX_FILE_BYTES = 16 * 2**30
 MAX_LINE_BYTES = 2**20  # Not for XML, which may be one long line.
 MAX_XML_DEPTH = 64
 MAX_WORKBOOK_BYTES = 2**30  # Of an .xlsx file's parts, unpacked.
+MAX_WORKBOOK_EXPANSION = 100  # Unpacked size over packed size, beyond the first 16 MiB.
 MAX_COLUMNS = 1024
 
 _WORTH_A_MEMORY_CHECK = 2**29

@@ -57,6 +57,13 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     decimal: str | None = None  # "point" or "comma", where a table leaves it open.
 
+    def __post_init__(self) -> None:
+        if self.angle_unit not in ("deg", "gon", "dms"):
+            raise InputError(f"--angle-unit must be deg, gon or dms, not '{self.angle_unit}'.")
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal must be point or comma, not '{self.decimal}'.")
+        check_encoding(self.encoding)
+
     def open(self, path: Path) -> Source:
         """Read and decode a file, and record it among the inputs. Raises InputError unless it is text or a workbook."""
         name = str(path)
