@@ -19,7 +19,7 @@ Matrix = tuple[int, int]
 LETTERS = b"NTLR"
 N, T, L, R = range(4)
 SCALARS = (0.0, 1.0, -1.0)
-ZERO, ONE, MINUS_ONE = 0, 8, 16
+ZERO, ONE, MINUS_ONE = 0, 8, 16  # Offsets in bytes, like those of the letters.
 
 
 def blas_for_one_thread() -> Blas:
@@ -49,13 +49,13 @@ def _addresses(blas: Blas) -> tuple[Any, Any, Any]:
 
 
 @kernel
-def subtract_inner_product(blas: Blas, m: int, n: int, k: int, a: Matrix, b: Matrix, c: Matrix) -> None:
-    """C -= AᵀB, where C is m by n and A has k rows."""
+def negated_product(blas: Blas, inner: bool, m: int, n: int, k: int, a: Matrix, b: Matrix, c: Matrix) -> None:
+    """C -= AᵀB if `inner`, and otherwise C = -AB. C is m by n, and B has k rows."""
     letter, scalar, at = _addresses(blas)
     sizes = blas[7]
     sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5] = m, n, k, a[1], b[1], c[1]
-    minus, plus = scalar + MINUS_ONE, scalar + ONE
-    blas[0](letter + T, letter + N, at, at + 4, at + 8, minus, a[0], at + 12, b[0], at + 16, plus, c[0], at + 20)
+    form, minus, kept = letter + (T if inner else N), scalar + MINUS_ONE, scalar + (ONE if inner else ZERO)
+    blas[0](form, letter + N, at, at + 4, at + 8, minus, a[0], at + 12, b[0], at + 16, kept, c[0], at + 20)
 
 
 @kernel

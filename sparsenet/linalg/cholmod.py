@@ -11,7 +11,7 @@ from scipy import sparse
 from sksparse import cholmod
 
 from sparsenet.arrays import Floats, Ints
-from sparsenet.linalg.cholmod_view import view_supernodes, view_values
+from sparsenet.linalg.cholmod_view import holding, view_supernodes
 from sparsenet.linalg.pattern import Pattern
 from sparsenet.linalg.solvers import SingularError
 from sparsenet.linalg.supernodes import Supernodes
@@ -20,47 +20,55 @@ LARGEST_32_BIT_COUNT = 2**31 - 1
 
 
 class Solver:
+    """Works in an array of ours if CHOLMOD's structures are as expected, and otherwise through `Factor.L()`."""
+
     def __init__(self, pattern: Pattern) -> None:
         # Supernodes are stored as padded rectangles, which can hold about three times the nonzeros.
         most_entries = 4 * pattern.elimination.nonzeros
         self._indptr, self._indices = _index_arrays(pattern.indptr, pattern.indices, most_entries)
         self._analysis = analyze(self._indptr, self._indices, "supernodal", "natural", most_entries)
-        self._factor: Any = None
+        self._size = pattern.size
+        self._factor: Any = None  # The array, or a Factor.
         viewed = view_supernodes(self._analysis, pattern.size)
-        self._in_place = viewed is not None
+        self.in_place = viewed is not None
         self.supernodes = viewed or Supernodes.of(pattern)
         self._diagonal = self.supernodes.diagonal()
         # `Factor.L()` holds a converted factor and its copy, both with indices and padding, beside our own.
-        bytes_per_entry = 8 if self._in_place else 44
+        bytes_per_entry = 8 if self.in_place else 44
         self.memory = bytes_per_entry * int(self.supernodes.value_start[-1]) + 80 * pattern.size
-        self.memory += self._indices.itemsize * len(self.supernodes.rows)
 
     def factorize(self, values: Floats) -> Floats:
-        factor, self._factor = self._factor or self._analysis.copy(), None
+        if self._factor is None:
+            self._factor = np.empty(self.supernodes.value_start[-1]) if self.in_place else self._analysis.copy()
         try:
-            with _calling_cholmod():
+            with self._numeric() as factor:
                 factor.cholesky_inplace(_matrix(self._indptr, self._indices, values))
         except cholmod.CholmodNotPositiveDefiniteError as error:
-            error.factor = factor = None  # Or the traceback would keep it while the caller makes another.
             raise SingularError(int(error.column)) from None
-        self._factor = factor
-        if self._in_place:
-            return view_values(factor, self.supernodes)[self._diagonal] ** 2
-        return np.array(factor.D())
+        return self._factor[self._diagonal] ** 2 if self.in_place else np.array(self._factor.D())
 
     def solve(self, right: Floats) -> Floats:
-        with _calling_cholmod():
-            return self._factor.solve_A(right)
+        with self._numeric() as factor:
+            return factor.solve_A(right)
 
     def take_factor(self) -> Floats:
         factor, self._factor = self._factor, None
-        if self._in_place:
-            return view_values(factor, self.supernodes)
+        if self.in_place:
+            return factor
         with _calling_cholmod():
             return self.supernodes.scatter(factor.L())
 
     def release(self) -> None:
         self._factor = None
+
+    @contextmanager
+    def _numeric(self) -> Iterator[Any]:
+        with _calling_cholmod():
+            if self.in_place:
+                with holding(self._analysis, self._size, self._factor):
+                    yield self._analysis
+            else:
+                yield self._factor
 
 
 def analyze(indptr: Ints, indices: Ints, mode: str, ordering: str, most_entries: int) -> Any:

@@ -1,12 +1,14 @@
 """CHOLMOD's supernodal arrays, reached in place.
 
 scikit-sparse offers the factor only through `Factor.L()`, which converts and copies it and more than doubles the peak
-memory. Reading the C structure avoids that, but relies on two layouts that nobody promises. So no pointer is followed
+memory. Using the C structure avoids that, but relies on two layouts that nobody promises. So no pointer is followed
 until all that is known around it has matched, and any mismatch gives None.
 """
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -78,12 +80,21 @@ def view_supernodes(factor: Any, size: int) -> Supernodes | None:
     return Supernodes(first, row_start, rows, value_start)
 
 
-def view_values(factor: Any, supernodes: Supernodes) -> Floats:
-    """The values of a numeric factor whose analysis `view_supernodes` accepted."""
-    found = _structure(factor, int(supernodes.first[-1]))
-    if not (found and found.x and found.is_ll and found.xtype == REAL and found.xsize == supernodes.value_start[-1]):
-        raise RuntimeError("CHOLMOD's factor does not have the layout of its own analysis.")
-    return np.asarray(_Borrowed(factor, found.x, found.xsize, np.float64))
+@contextmanager
+def holding(factor: Any, size: int, values: Floats) -> Iterator[None]:
+    """Inside, an analysis that `view_supernodes` accepted is a numeric factor, whose values are those of our array.
+
+    CHOLMOD fills a numeric factor where it lies. NumPy asks the system for huge pages, which makes a first
+    factorization much quicker than in CHOLMOD's own memory, and the array outlives the factor.
+    """
+    found = _structure(factor, size)
+    if found is None or found.xsize != len(values):
+        raise RuntimeError("CHOLMOD's analysis has changed since it was checked.")
+    try:
+        found.x, found.xtype, found.is_ll = values.ctypes.data, REAL, 1
+        yield
+    finally:
+        found.x, found.xtype, found.minor = None, PATTERN_ONLY, size
 
 
 def _structure(factor: Any, size: int) -> _Factor | None:
@@ -101,9 +112,9 @@ def _structure(factor: Any, size: int) -> _Factor | None:
         found.n == found.minor == size
         and (found.ordering, found.is_super, found.is_monotonic, found.dtype) == (NATURAL, 1, 1, DOUBLE)
         and found.itype in INDEX_TYPES
-        and found.xtype in (PATTERN_ONLY, REAL)
+        and found.xtype == PATTERN_ONLY
         and 0 < found.nsuper <= size <= found.ssize <= found.xsize <= size * size
         and all((found.super, found.pi, found.px, found.s))
-        and not any((found.p, found.i, found.z, found.nz))
+        and not any((found.p, found.i, found.x, found.z, found.nz))
     )
     return found if matches else None

@@ -47,7 +47,7 @@ class NormalEquations:
         self._solver = make_solver(self._pattern) if len(node) else None
         self.memory_estimate = 16 * entries  # Bytes still to be taken: N, its cofactors, and the solver's.
         if self._solver:
-            self.memory_estimate += self._solver.memory + workspace_bytes(self._solver.supernodes)
+            self.memory_estimate += self._solver.memory + workspace_bytes(self._solver.supernodes, self.flops)
         advice = "" if self.solver == "cholmod" else "The cholmod solver needs far less."
         require_memory(self.memory_estimate, len(node), self.factor_nonzeros, advice)
 

@@ -4,13 +4,20 @@ Each block works on a small dense matrix over the columns that it touches. A sta
 so a block of k observations costs about k² operations, not k³.
 """
 
+from functools import partial
+from itertools import pairwise
+
 import numpy as np
+from numpy import uintp as index  # Numba checks a signed index for being negative at every use.
 
 from sparsenet.arrays import Floats, Ints
 from sparsenet.jit import kernel
 from sparsenet.linalg.blocks import Blocks
 from sparsenet.linalg.design import Design
 from sparsenet.linalg.pattern import Pattern, locate
+from sparsenet.linalg.threads import in_threads, threads_for
+
+FLOPS_PER_PARTIAL = 2000  # What BLAS would get done in the time that one entry of A takes here, generously.
 
 
 def assemble_normals(pattern: Pattern, design: Design, weights: Blocks, normals: Floats) -> None:
@@ -23,108 +30,114 @@ def project_cofactors(pattern: Pattern, cofactors: Floats, design: Design, block
     """The blocks of AQAᵀ, laid out like `blocks`."""
     values = np.zeros(len(blocks.values))
     _run(pattern, cofactors, design, blocks, values, False)
-    return Blocks(blocks.start, blocks.rows, blocks.offset, values)
+    return blocks.with_values(values)
 
 
 def _run(pattern: Pattern, entries: Floats, design: Design, blocks: Blocks, dense: Floats, assembling: bool) -> None:
-    if design.columns != pattern.size or len(design.indptr) - 1 != len(blocks.rows):
+    if design.columns != pattern.size or design.rows != len(blocks.rows):
         raise ValueError("The design matrix does not have the shape of the blocks and the normal equations.")
-    fits = _sandwich(
-        (pattern.indptr, pattern.indices, entries),
-        (design.indptr, pattern.column[design.indices], design.values),
-        (blocks.start, blocks.rows, blocks.offset, dense),
-        assembling,
-    )
-    if not fits:
+
+    def run_share(low: int, high: int) -> bool:
+        return _sandwich(
+            (pattern.indptr, pattern.indices, entries, pattern.column),
+            (design.indptr, design.indices, design.values),
+            (blocks.start[low : high + 1], blocks.rows, blocks.offset[low : high + 1], dense),
+            assembling,
+        )
+
+    # Blocks add to the same entries of N, so only the projection is shared out.
+    threads = 1 if assembling else threads_for(FLOPS_PER_PARTIAL * len(design.indices))
+    bounds = np.linspace(0, len(blocks), threads + 1).astype(int).tolist()
+    if not all(in_threads([partial(run_share, low, high) for low, high in pairwise(bounds)])):
         raise ValueError("The design matrix joins unknowns that the pattern of the normal equations does not.")
 
 
 @kernel
 def _sandwich(
-    normal: tuple[Ints, Ints, Floats],
+    normal: tuple[Ints, Ints, Floats, Ints],
     design: tuple[Ints, Ints, Floats],
     blocks: tuple[Ints, Ints, Ints, Floats],
     assembling: bool,
 ) -> bool:
     """Add AᵀPA from `blocks` to `normal`, or write AQAᵀ from `normal` to `blocks`. False if off the pattern."""
-    normal_indptr, normal_rows, entries = normal
-    indptr, columns, partials = design
+    normal_indptr, normal_rows, entries, column_of = normal
+    indptr, indices, partials = design
     start, rows, offset, dense = blocks
-    unknowns = len(normal_indptr) - 1
-    local = np.empty(unknowns, np.int32)
-    local[:] = -1
-    touched = np.empty(unknowns, np.int32)
-    most = 0
+    most_partials, most_products = 0, 0
     for block in range(len(start) - 1):
-        nonzeros = 0
+        count = 0
         for slot in range(start[block], start[block + 1]):
-            nonzeros += indptr[rows[slot] + 1] - indptr[rows[slot]]
-        width = min(nonzeros, unknowns)
-        most = max(most, width * (start[block + 1] - start[block]))
-    half = np.empty(most)  # (PA)ᵀ or (AQ)ᵀ: a row for each touched column.
-    line = np.empty(unknowns)
+            count += indptr[rows[slot] + 1] - indptr[rows[slot]]
+        most_partials = max(most_partials, count)
+        most_products = max(most_products, min(count, len(column_of)) * (start[block + 1] - start[block]))
+    # The block's rows of A as one flat list, over the sorted columns that it touches.
+    row, column = np.empty(most_partials, np.uint32), np.empty(most_partials, np.uint32)
+    value, touched = np.empty(most_partials), np.empty(most_partials, np.uint32)
+    local = np.zeros(len(column_of), np.uint32)
+    half = np.empty(most_products)  # PA, or AT where Q = T + Tᵀ and T is triangular.
+    line, from_end = np.zeros(most_partials), np.zeros(most_partials, np.int64)
 
     for block in range(len(start) - 1):
-        first, size, base = start[block], start[block + 1] - start[block], offset[block]
-        width = 0
+        size, base = start[block + 1] - start[block], offset[block]
+        width, count = 0, 0
         for i in range(size):
-            for entry in range(indptr[rows[first + i]], indptr[rows[first + i] + 1]):
-                column = columns[entry]
-                if local[column] < 0:
-                    local[column] = 0
+            observation = rows[start[block] + i]
+            for entry in range(indptr[observation], indptr[observation + 1]):
+                this = column_of[index(indices[index(entry)])]
+                if local[index(this)] == 0:
+                    local[index(this)] = 1
                     slot = width
-                    while slot > 0 and touched[slot - 1] > column:
-                        touched[slot] = touched[slot - 1]
+                    while slot > 0 and touched[index(slot - 1)] > this:
+                        touched[index(slot)] = touched[index(slot - 1)]
                         slot -= 1
-                    touched[slot] = column
+                    touched[index(slot)] = this
                     width += 1
+                row[index(count)], column[index(count)], value[index(count)] = i, this, partials[index(entry)]
+                count += 1 if partials[index(entry)] != 0.0 else 0
         for a in range(width):
             local[touched[a]] = a
+        for k in range(count):
+            column[k] = local[column[k]]
         for slot in range(width * size):
             half[slot] = 0.0
 
         if assembling:
-            for i in range(size):
-                for entry in range(indptr[rows[first + i]], indptr[rows[first + i] + 1]):
-                    target = local[columns[entry]] * size
-                    for j in range(size):
-                        half[target + j] += partials[entry] * dense[base + i * size + j]
+            for j in range(size):
+                for k in range(count):
+                    half[index(j * width + column[k])] += value[k] * dense[index(base + j * size + row[k])]
         for a in range(width):
-            at, end = normal_indptr[touched[a]], normal_indptr[touched[a] + 1]
+            local[touched[a]] = 0
             if assembling:
-                for b in range(width):
-                    line[b] = 0.0
-                for i in range(size):
-                    for entry in range(indptr[rows[first + i]], indptr[rows[first + i] + 1]):
-                        line[local[columns[entry]]] += partials[entry] * half[a * size + i]
-            for b in range(a, width):
-                at = locate(normal_rows, at, end, touched[b])
-                if at < 0:
-                    return False
+                for k in range(count):
+                    if column[k] >= a:
+                        line[column[k]] += value[k] * half[index(row[k] * width + a)]
+            at, end = normal_indptr[touched[a]], normal_indptr[touched[a] + 1]
+            for b in range(index(a), index(width)):
+                if at == end or normal_rows[index(at)] != touched[b]:
+                    # The columns of one node end alike, so the last column's answer usually holds.
+                    guess = end - from_end[b]
+                    hit = at <= guess < end and normal_rows[index(guess)] == touched[b]
+                    at = guess if hit else locate(normal_rows, at, end, np.int64(touched[b]))
+                    if at < 0:
+                        return False
+                    from_end[b] = end - at
                 if assembling:
-                    entries[at] += line[b]
+                    entries[index(at)] += line[b]
+                    line[b] = 0.0
                 else:
-                    line[b] = entries[at]
+                    line[b] = entries[index(at)]
                 at += 1
             if not assembling:
-                # With Q = T + Tᵀ, where T is a triangle with half the diagonal, one triangle is enough.
                 line[a] *= 0.5
-                for i in range(size):
-                    total = 0.0
-                    for entry in range(indptr[rows[first + i]], indptr[rows[first + i] + 1]):
-                        if local[columns[entry]] >= a:
-                            total += partials[entry] * line[local[columns[entry]]]
-                    half[a * size + i] = total
+                for k in range(count):
+                    if column[k] >= a:
+                        half[index(row[k] * width + a)] += value[k] * line[column[k]]
         if not assembling:
-            for i in range(size):
-                for entry in range(indptr[rows[first + i]], indptr[rows[first + i] + 1]):
-                    source = local[columns[entry]] * size
-                    for j in range(size):
-                        dense[base + i * size + j] += partials[entry] * half[source + j]
+            for j in range(size):
+                for k in range(count):
+                    dense[index(base + j * size + row[k])] += value[k] * half[index(j * width + column[k])]
             for i in range(size):
                 for j in range(i + 1):
-                    total = dense[base + i * size + j] + dense[base + j * size + i]
-                    dense[base + i * size + j] = dense[base + j * size + i] = total
-        for a in range(width):
-            local[touched[a]] = -1
+                    lower, upper = index(base + i * size + j), index(base + j * size + i)
+                    dense[lower] = dense[upper] = dense[lower] + dense[upper]
     return True

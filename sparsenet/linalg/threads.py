@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
@@ -45,6 +45,16 @@ def pools_for(flops: float) -> AbstractContextManager[Any]:
 
 def blas_threads(count: int) -> AbstractContextManager[Any]:
     return _pools().limit(limits=count)
+
+
+def in_threads(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The results of tasks that release the interpreter's lock, each run on a thread of its own."""
+    if len(tasks) == 1:
+        return [tasks[0]()]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(len(tasks)) as pool:
+        return [future.result() for future in [pool.submit(task) for task in tasks]]
 
 
 def _cores() -> int:
