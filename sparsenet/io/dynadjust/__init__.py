@@ -1,0 +1,1 @@
+"""What DynAdjust's two formats, DNA and DynaML, have in common."""
