@@ -22,10 +22,11 @@ def require_memory(needed: int, unknowns: int, nonzeros: int, advice: str = "") 
         return
     available, limit = min(_headrooms())
     if needed > available:
-        raise AdjustmentError(
+        refusal = (
             f"Solving for {unknowns:,} unknowns ({nonzeros:,} nonzeros in the factor) needs an estimated "
-            f"{_in_units(needed)} of memory, but only {_in_units(max(available, 0))} is available {limit}. {advice}".strip()
+            f"{_in_units(needed)} of memory, but only {_in_units(max(available, 0))} is available {limit}."
         )
+        raise AdjustmentError(f"{refusal} {advice}".strip())
 
 
 def _in_units(count: int) -> str:

@@ -18,7 +18,7 @@ class Supernodes:
     """Runs of columns of L that have the same rows.
 
     Supernode s has the columns first[s]:first[s + 1] and the sorted rows[row_start[s]:row_start[s + 1]], which begin
-    with its own columns. Its values are a dense column-major rectangle from value_start[s], whose upper corner is unused.
+    with its own columns. Its values are a column-major rectangle from value_start[s], whose upper corner is unused.
     """
 
     first: Ints  # int64
