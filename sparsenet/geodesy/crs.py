@@ -107,6 +107,7 @@ class Projection:
         self.ellipsoid = ellipsoid_of(crs)
         self.unit = projected.axis_info[0].unit_conversion_factor  # Metres in one unit of the grid.
         self._grid_order, self.signs = _axes(projected)  # A sign is -1 for an axis that points west or south.
+        self.to_metres = self.unit * np.array(self.signs)  # Times grid coordinates: metres to grid east and north.
         self._base_order, base_signs = _axes(base)
         self._base_units = [sign * base.axis_info[0].unit_conversion_factor for sign in base_signs]
         self._prime_meridian = base.prime_meridian.longitude * base.prime_meridian.unit_conversion_factor

@@ -75,7 +75,7 @@ def find_frame(name: str) -> Frame:
             crs = None
         # PROJ matches bare names loosely, and would take a misspelt frame for some other one.
         if crs is None or not (re.search(r"[:+\[{]|^\d+$", name) or key(crs.name) == key(name)):
-            near = get_close_matches(key(name), codes, 1, 0.8)
+            near = sorted(get_close_matches(key(name), codes, 5, 0.8), key=lambda match: not is_common(match))[:1]
             raise InputError(unknown + "".join(f" Did you mean {codes[match][1]}?" for match in near))
     base = crs.geodetic_crs
     if re.match(r"IG[Sb]\d", base.name) and key(base.name) in codes:

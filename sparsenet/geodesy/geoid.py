@@ -2,30 +2,22 @@
 
 import hashlib
 import re
-import shutil
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
 from sparsenet.arrays import Floats
 from sparsenet.errors import InputError, place
-from sparsenet.geodesy import ntv2
-from sparsenet.geodesy.crs import displaced, offline
-from sparsenet.geodesy.ellipsoid import GRS80
+from sparsenet.geodesy import ntv2, proj_grid
 from sparsenet.io.source import Reading, Source
 from sparsenet.network.model import Input
 from sparsenet.network.types import ARCSECOND
 
 COLUMNS = ("undulation", "xi", "eta")
-TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-GTX_HEADER = struct.Struct(">4d2i")
-SLOPE_STEPS = (1000.0, 30.0)  # Metres to each side of a station. The shorter serves grids too small for the longer.
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 GEO_RECORD = rf"^(?P<name>.*?\S)\s+(?P<undulation>{NUMBER})\s+(?P<xi>{NUMBER})\s+(?P<eta>{NUMBER})$"
 
@@ -59,65 +51,16 @@ def load_geoid(path: str, encoding: str | None = None) -> Geoid:
     file = Path(path)
     try:
         with file.open("rb") as stream:
-            head = stream.read(GTX_HEADER.size)
-            if not (head.startswith((b"NUM_OREC", *TIFF_MARKS)) or _is_gtx(head)):
+            head = stream.read(64)
+            if not (head.startswith(ntv2.MARK) or proj_grid.suffix_of(head)):
                 return _load_table(file, encoding)
             stream.seek(0)
             record = Input(str(file), str(file.resolve()), hashlib.file_digest(stream, "sha256").hexdigest())
-        if head.startswith(b"NUM_OREC"):
+        if head.startswith(ntv2.MARK):
             return Geoid(record, partial(ntv2.interpolate, ntv2.read_grids(file.read_bytes(), record.name)))
-        if _is_gtx(head):
-            rows, columns = GTX_HEADER.unpack(head)[4:]
-            if file.stat().st_size < GTX_HEADER.size + 4 * rows * columns:
-                raise InputError(f"{file}: the GTX grid is damaged: it ends before its {rows * columns:,} nodes do.")
+        return Geoid(record, proj_grid.ProjGrid(file, head).interpolate)
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
-    grid = partial(_through_proj, file.resolve(), ".gtx" if _is_gtx(head) else ".tif", record.name)
-    grid(np.zeros(1), np.zeros(1))  # PROJ reports a damaged file when it first opens it.
-    return Geoid(record, grid)
-
-
-def _is_gtx(head: bytes) -> bool:
-    """GTX has no signature, only a header of origin, spacing and size that text cannot imitate."""
-    if len(head) < GTX_HEADER.size:
-        return False
-    south, west, row_step, column_step, rows, columns = GTX_HEADER.unpack(head)
-    spaced = 1e-7 < row_step < 90 and 1e-7 < column_step < 180
-    return abs(south) <= 91 and abs(west) <= 361 and spaced and rows > 1 and columns > 1
-
-
-def _through_proj(file: Path, suffix: str, name: str, lon: Floats, lat: Floats) -> Floats:
-    """N as PROJ interpolates it, and the deflections as its downward slopes to the north and east."""
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
-    # PROJ goes by a grid's extension, splits its name at commas and caches it by name, so it gets a fresh alias.
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder, offline():
-        alias = Path(folder) / f"geoid{suffix}"
-        try:
-            alias.symlink_to(file)
-        except OSError:
-            shutil.copyfile(file, alias)
-        try:
-            shift = Transformer.from_pipeline(f'+proj=vgridshift +grids="{alias}" +multiplier=1')
-        except ProjError:
-            raise InputError(f"{name}: PROJ cannot read this as a geoid grid. It may be damaged.") from None
-
-        def undulation(lon: Floats, lat: Floats) -> Floats:
-            lon, lat = np.append(lon, 0.0), np.append(lat, 0.0)  # One element alone would be taken for a scalar.
-            heights = shift.transform(lon, lat, np.zeros(len(lon)), radians=True)[2][:-1]
-            return np.where(np.abs(heights) <= ntv2.LARGEST_UNDULATION, heights, np.nan)
-
-        values = np.full((len(lon), 3), np.nan)
-        values[:, 0] = undulation(lon, lat)
-        for step in SLOPE_STEPS:
-            for column, (east, north) in ((1, (0.0, step)), (2, (step, 0.0))):
-                rows = np.isnan(values[:, column]) & ~np.isnan(values[:, 0])
-                ahead = undulation(*displaced(GRS80, lon[rows], lat[rows], east, north)) - values[rows, 0]
-                behind = values[rows, 0] - undulation(*displaced(GRS80, lon[rows], lat[rows], -east, -north))
-                ahead, behind = np.where(np.isnan(ahead), behind, ahead), np.where(np.isnan(behind), ahead, behind)
-                values[rows, column] = -(ahead + behind) / (2 * step)
-    return values
 
 
 def _load_table(file: Path, encoding: str | None) -> Geoid:

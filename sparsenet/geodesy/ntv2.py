@@ -10,6 +10,7 @@ from sparsenet.errors import InputError
 from sparsenet.geodesy.frame_names import is_common
 from sparsenet.network.types import ARCSECOND
 
+MARK = b"NUM_OREC"
 RECORD = 16  # Bytes in a header record (a name and a value), and in a node.
 HEADER = 11 * RECORD
 UNITS = {"SECONDS": ARCSECOND, "MINUTES": 60 * ARCSECOND, "DEGREES": 3600 * ARCSECOND}
