@@ -53,7 +53,7 @@ def check_writable(network: Network) -> None:
             names = name_some(stations.name.filter(pl.Series(faulty)).to_list())
             problems.messages.append(f"gama-local cannot hold a station with {what}: {names}.")
     first_rows = ~among(Type.VECTOR_Y, Type.VECTOR_Z)[code]
-    no_position = unplaced.any(axis=1)
+    no_position = unplaced[:, 0]
     needs_length = VERTICAL_ANGLES[code] & ~np.isnan(observations.length)
     needs_length &= no_position[observations.origin] | no_position[observations.target]
     for rows, reason in [

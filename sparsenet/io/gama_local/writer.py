@@ -14,7 +14,9 @@ from sparsenet.io.gama_local.schema import NAMESPACE, OBS_TYPES, axes_of
 from sparsenet.io.gama_records import GON, MM
 from sparsenet.io.xml import Element
 from sparsenet.network.model import Network
-from sparsenet.network.types import ANGULAR, CARTESIAN_COORDINATE, CC, HORIZONTAL, VECTOR, VERTICAL, WRAPS, Type
+from sparsenet.network.types import ANGULAR, CC, HORIZONTAL, VECTOR, VERTICAL, WRAPS, Type
+
+Attributes = dict[str, str | float | None]
 
 _TAGS = {int(code): tag for tag, code in OBS_TYPES.items()} | {Type.VERTICAL_ANGLE: "z-angle"}
 
@@ -36,13 +38,14 @@ def write(network: Network, folder: Path, stem: str) -> list[str]:
     )
     body = _add(top, "points-observations", {})
     writer = _Writer(network)
-    # Observed coordinates replace a point's earlier ones, so then the points must come last.
-    points_last = CARTESIAN_COORDINATE[network.observations.type].any()
-    if not points_last:
-        writer.add_points(body)
+    # Observed coordinates replace a point's earlier ones, so such a point is only named before them.
+    observed = set(network.observations.origin[network.observations.target < 0].tolist())
+    points = list(writer.points())
+    for station, point in enumerate(points):
+        _add(body, "point", {"id": point["id"]} if station in observed else point)
     writer.add_clusters(body)
-    if points_last:
-        writer.add_points(body)
+    for station in sorted(observed):
+        _add(body, "point", points[station])
     etree.indent(root)
     (folder / f"{stem}.gkf").write_bytes(etree.tostring(root, xml_declaration=True, encoding="UTF-8") + b"\n")
     return losses(network)
@@ -52,7 +55,7 @@ def _text(value: float) -> str:
     return f"{value + 0.0:.15g}"
 
 
-def _add(parent: Element, tag: str, attributes: dict[str, str | float | None]) -> Element:
+def _add(parent: Element, tag: str, attributes: Attributes) -> Element:
     """A new child, without the attributes that are None, empty or NaN."""
     element = etree.SubElement(parent, f"{{{NAMESPACE}}}{tag}")
     for name, value in attributes.items():
@@ -81,7 +84,7 @@ class _Writer:
         self.unit = sign * np.where(ANGULAR[code], CC, MM)
         self.sd = observations.sd / np.abs(self.unit)
 
-    def add_points(self, body: Element) -> None:
+    def points(self) -> Iterator[Attributes]:
         stations = self.network.stations
         adjusted = ~stations.excluded & ~stations.fixed & self._involved()
         for k, name in enumerate(self.names):
@@ -94,12 +97,12 @@ class _Writer:
             adj = "".join(
                 letters.upper() if stations.datum[k, at] else letters for letters, at in parts if adjusted[k, at]
             )
-            _add(body, "point", {"id": name, **position, "fix": fix, "adj": adj})
+            yield {"id": name, **position, "fix": fix, "adj": adj}
 
     def _involved(self) -> np.ndarray:
-        """(n, 3): components that are observed or given. Gama would find any other singular."""
+        """(n, 3): the components to adjust. Gama would find one that nothing observes singular."""
         stations, observations = self.network.stations, self.observations
-        if self.network.settings.axes:
+        if stations.excluded.any() or self.network.settings.axes:  # The source said which take part.
             return np.ones_like(stations.fixed)
         involved = ~np.isnan(stations.coordinates) & stations.datum
         for end in (observations.origin, observations.target, observations.backsight):
@@ -137,16 +140,16 @@ class _Writer:
         extern = self.ids[rows[0]] if kind == "coordinates" and len({self.ids[row] for row in rows}) == 1 else None
         element = _add(body, kind, {"from": standpoint, "extern": extern})
         if kind == "coordinates":
-            for point in self._points(rows):
+            for point in self._observed_points(rows):
                 _add(element, "point", point)
         else:
             for at in range(0, len(rows), 3 if kind == "vectors" else 1):
                 self._observation(element, rows[at : at + 3], standpoint, with_sd)
         return element
 
-    def _points(self, rows: Ints) -> Iterator[dict[str, str | float | None]]:
+    def _observed_points(self, rows: Ints) -> Iterator[Attributes]:
         letters = {Type.X + component: letter for letter, (component, _) in zip("xyz", self.axes, strict=True)}
-        point: dict[str, str | float | None] = {}
+        point: Attributes = {}
         for row in rows:
             name, letter = self.names[self.observations.origin[row]], letters.get(self.observations.type[row], "z")
             if point and (point["id"] != name or letter == "x" or "z" in point):
@@ -159,7 +162,7 @@ class _Writer:
         observations, row = self.observations, rows[0]
         code = observations.type[row]
         origin, target = self.names[observations.origin[row]], self.names[observations.target[row]]
-        given: dict[str, str | float | None] = {"from": None if origin == standpoint else origin}
+        given: Attributes = {"from": None if origin == standpoint else origin}
         if code == Type.ANGLE:
             given |= {"bs": self.names[observations.backsight[row]], "fs": target}
         else:
