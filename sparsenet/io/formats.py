@@ -35,6 +35,8 @@ _XML_ROOTS = {
 _XML_MARKUP = re.compile(
     rb"""<!--.*?(?:-->|\Z)|<\?[^>]*|<!(?:[^>\["']|"[^"]*"|'[^']*')*|<(?:[\w.-]+:)?([\w.-]+)""", re.S
 )
+# Notes and scripts beside a network may quote a header, and are not tables for that.
+_DOCUMENTS = {".md", ".rst", ".html", ".htm", ".json", ".py", ".sh", ".r", ".ipynb"}
 _GEOID_ROW = re.compile(rb".*\S(?:[ \t]+[-+]?\d+\.\d+){3}\s*")
 
 
@@ -96,7 +98,8 @@ def identify(path: str | PathLike[str], encoding: str | None = None) -> str | No
     except OSError:
         return None
     text = decode_head(head, encoding)
-    return None if b"\0" in text[:64] else _text_format(text)
+    name = None if b"\0" in text[:64] else _text_format(text)
+    return None if name == "native" and Path(path).suffix.lower() in _DOCUMENTS else name
 
 
 def native_table(path: str | PathLike[str], encoding: str | None = None) -> str | None:
@@ -124,6 +127,8 @@ def _text_format(head: bytes) -> str | None:
         return "sinex"
     if start == b"!#=DNA":
         return None if _is_geoid_table(head) else "dna"
+    if start.startswith((b"<?", b"<!")):
+        return None
     if header := find_text_header(head):
         return RESULT if header.table == RESULT else "native"
     if is_xml(head) or not start:

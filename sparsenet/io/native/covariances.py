@@ -46,8 +46,10 @@ def scalar_ids(ids: pl.Series, types: Ints) -> pl.Series:
 
 
 def _within_vectors(values: Floats, start: int) -> Covariances:
-    origins = np.arange(start, start + 3 * len(values), 3)[:, None]
-    first, second = ((origins + np.array(ends)).ravel() for ends in zip(*COMPONENT_PAIRS.values(), strict=True))
+    first, second = np.arange(start, start + values.size), np.arange(start, start + values.size)
+    for column, (one, other) in enumerate(COMPONENT_PAIRS.values()):
+        first[column::3] += one - column
+        second[column::3] += other - column
     flat = values.ravel()
     return (
         Covariances(first, second, flat) if flat.all() else Covariances(*(a[flat != 0] for a in (first, second, flat)))

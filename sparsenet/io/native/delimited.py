@@ -41,7 +41,7 @@ def read_sheet(source: Source, reading: Reading) -> Sheet:
         counts = np.full(len(lines), len(header.cells), np.int32)
     else:
         cells, lines, counts = _read_records(data, start, header)
-    kept = _rows_with_data(cells, counts, header)
+    kept = _rows_with_data(cells, counts, header, b"#" in data)
     if kept is not None:
         cells, lines, counts = [column.filter(kept) for column in cells], lines[kept], counts[kept]
 
@@ -51,7 +51,7 @@ def read_sheet(source: Source, reading: Reading) -> Sheet:
         _check_ending(sheet, header, data, counts)
         _check_counts(sheet, header, cells, counts)
         if b'"' in data:
-            _check_line_breaks(sheet)
+            _check_line_breaks(sheet, header)
     if b"'" in data:
         sheet.columns = {name: unguard(text) if text.dtype == pl.String else text for name, text in columns.items()}
     standardise_numbers(sheet, header.separator)
@@ -90,7 +90,14 @@ def _read_regular(data: bytes, start: int, header: Header) -> list[pl.Series] | 
     has_quotes = data.find(b'"', start) >= 0
     if has_quotes and any(_opens_quote(column).any() for column in columns if column.dtype == pl.String):
         return None
+    if not has_quotes and not _may_be_padded(data, start, header.separator):
+        return columns
     return [_cleaned(column, has_quotes) if column.dtype == pl.String else column for column in columns]
+
+
+def _may_be_padded(data: bytes, start: int, separator: str) -> bool:
+    spaces = b" \t\v\f".replace(separator.encode(), b"")
+    return not data.isascii() or any(data.find(space, start) >= 0 for space in spaces)
 
 
 def _sure_decimal_mark(data: bytes, start: int, separator: str) -> str | None:
@@ -134,7 +141,7 @@ def _read_records(data: bytes, start: int, header: Header) -> tuple[list[pl.Seri
         text = data[start:end].decode().removesuffix("\n")
         has_quotes = '"' in text
         if has_quotes:
-            found = pl.Series([text + "\n"]).str.extract_all(f"(?:{cell}[{separator}])*{cell}\\n")[0]
+            found = pl.Series([text + "\n"]).str.extract_all(f"{cell}(?:[{separator}]{cell})*\\n")[0]
             spans = found.str.count_matches("\n", literal=True).to_numpy().astype(np.int32)
             lines, records = line + np.cumsum(spans, dtype=np.int32) - spans, found.str.strip_suffix("\n")
         else:
@@ -168,11 +175,11 @@ def _chunk_end(data: bytes, start: int) -> int:
     return first
 
 
-def _rows_with_data(cells: list[pl.Series], counts: Ints, header: Header) -> np.ndarray | None:
+def _rows_with_data(cells: list[pl.Series], counts: Ints, header: Header, has_hashes: bool) -> np.ndarray | None:
     """False for empty rows, comments and repeats of the header. None if there are none."""
     first = cells[0]
     is_text = first.dtype == pl.String
-    if not first.has_nulls() and not (is_text and (first.str.starts_with("#") | (first == header.cells[0])).any()):
+    if not first.has_nulls() and not (is_text and (has_hashes or (first == header.cells[0].strip()).any())):
         return None
     alone = np.ones(len(first), bool)
     for column in cells[1:]:
@@ -182,7 +189,7 @@ def _rows_with_data(cells: list[pl.Series], counts: Ints, header: Header) -> np.
         # "#12,,," may be a station with no coordinates.
         remark = first.str.contains(r"^#(\s|$)").fill_null(False).to_numpy()
         hashed = first.str.starts_with("#").fill_null(False).to_numpy()
-        dropped |= (remark & (alone | (counts < len(header.cells)))) | (hashed & alone & (header.table != "stations"))
+        dropped |= (remark & (counts < len(header.cells))) | (hashed & alone & (header.table != "stations"))
     if len(header.cells) > 1 and all(column.dtype == pl.String for column in cells):
         pairs = zip(cells, header.cells, strict=False)
         dropped |= np.all([column.eq_missing(name.strip() or None).to_numpy() for column, name in pairs], axis=0)
@@ -229,10 +236,14 @@ def _check_counts(sheet: Sheet, header: Header, cells: list[pl.Series], counts: 
             sheet.warn(filled, f"column {position + 1} has no name in the header, and is not read.")
 
 
-def _check_line_breaks(sheet: Sheet) -> None:
+def _check_line_breaks(sheet: Sheet, header: Header) -> None:
     """A stray quote swallows the rows up to the next quote, or is left at the start of its cell."""
     for name, cells in sheet.columns.items():
-        if cells.dtype == pl.String and name != "description" and sheet.table != "settings":
+        if name == "description":
+            row_inside = f"\\n(?:[^\\n]*[{header.separator}]){{{len(header.cells) - 1}}}"
+            rows = cells.str.contains(row_inside).fill_null(False).to_numpy()
+            sheet.warn(rows, "the description runs over lines that look like rows. Is there a stray quote?")
+        elif cells.dtype == pl.String and sheet.table != "settings":
             rows = cells.str.contains('\n|^"[^"]*$').fill_null(False).to_numpy()
             text = f"the cell '{name}' holds a line break, or a quote that is not closed."
             sheet.fault(rows, lambda _, text=text: text)  # type: ignore[misc]

@@ -69,7 +69,8 @@ def read_vectors(sheet: Sheet) -> Scalars:
     if (empty := np.isnan(within)).any():
         sheet.fault(empty.any(axis=1) & ~empty.all(axis=1), lambda _: "give all of cxy, cxz and cyz, or none.")
         within[empty] = 0.0
-    frame = sheet.frame(_shared_columns(sheet))[np.repeat(np.arange(count, dtype=np.uint32), 3)]
+    thrice = pl.Series(np.arange(3 * count, dtype=np.uint32) // 3)
+    frame = sheet.frame(_shared_columns(sheet))[thrice]
     types = np.tile(np.array([Type.VECTOR_X, Type.VECTOR_Y, Type.VECTOR_Z], np.int8), count)
     frame = frame.hstack([pl.Series("type", types), pl.Series("value", values), pl.Series("sd", sds)])
     return Scalars(frame, np.repeat(sheet.bad, 3), within_vectors=within)

@@ -51,6 +51,8 @@ def network_from_tables(tables: dict[str, Any], angle_unit: str = "deg") -> Netw
                 found.append(sheet)
         except InputError as error:
             found.append(error)
+    if not found:
+        raise InputError("No tables were given, or all are empty.")
     network = build_network([_tables(found, reading)], reading.inputs, reading.problems, reading.warnings)
     return replace(network, read_options=(("angle_unit", angle_unit),), read_seconds=time.perf_counter() - started)
 

@@ -12,6 +12,8 @@ from sparsenet.errors import InputError, place
 from sparsenet.io.native.header import LAYOUTS, RESULT, Header, suggestion
 from sparsenet.io.source import Reading
 
+_FEW_ROWS = 2000  # Below this, Polars' fixed cost for each call outweighs the work.
+
 
 @dataclass
 class Sheet:
@@ -21,6 +23,7 @@ class Sheet:
     line: Ints
     reading: Reading
     bad: Flags = field(init=False)  # Rows with a fault, which are dropped.
+    _given: dict[str, Flags] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         self.bad = np.zeros(len(self.line), bool)
@@ -55,7 +58,9 @@ class Sheet:
         cells = self.columns.get(column)
         if cells is None or not cells.has_nulls():
             return np.full(len(self), cells is not None)
-        return cells.is_not_null().to_numpy()
+        if column not in self._given:
+            self._given[column] = cells.is_not_null().to_numpy()
+        return self._given[column]
 
     def require(self, *columns: str) -> None:
         for column in columns:
@@ -88,11 +93,8 @@ class Sheet:
         if cells is None or cells.null_count() == len(cells):
             return np.full(len(self), empty)
         cells = cells.cast(pl.String)
-        words = cells.unique().drop_nulls()
-        meanings = [*map(meaning, words), empty]
-        codes = cells.cast(pl.Enum(words)).to_physical().to_numpy()
-        if cells.has_nulls():
-            codes = np.nan_to_num(codes, nan=len(words)).astype(np.intp)
+        words, codes = _factorize(cells)
+        meanings = [empty if word is None else meaning(word) for word in words]
         if None in meanings:
             self.fault(np.array([value is None for value in meanings])[codes], lambda row: complaint(cells[row]))
         return np.array([empty if value is None else value for value in meanings])[codes]
@@ -102,7 +104,19 @@ class Sheet:
 
     def frame(self, columns: dict[str, Any]) -> pl.DataFrame:
         """These columns, with each row's file and line."""
-        return pl.DataFrame({**columns, "file": np.full(len(self), self.file, np.int32), "line": self.line})
+        columns = {**columns, "file": np.full(len(self), self.file, np.int32), "line": self.line}
+        return pl.DataFrame([pl.Series(name, values) for name, values in columns.items()])
+
+
+def _factorize(cells: pl.Series) -> tuple[list[str | None], Ints]:
+    """The distinct cells, and where each cell stands among them."""
+    if len(cells) <= _FEW_ROWS:
+        seen: dict[str | None, int] = {}
+        codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells.to_list()])
+        return list(seen), codes
+    words = cells.unique().drop_nulls()
+    physical = cells.cast(pl.Enum(words)).to_physical().cast(pl.Int32)
+    return [*words, None], physical.fill_null(len(words)).to_numpy()
 
 
 def quoted(cell: Any) -> str:

@@ -77,17 +77,16 @@ def _coordinates(sheet: Sheet) -> tuple[dict[str, np.ndarray], bool]:
         [Kind.CARTESIAN, Kind.GEOGRAPHIC, Kind.GRID, with_height],
         usual,
     ).astype(np.int8)
+    only_orthometric = "orthometric_height" in names and "h" not in names
     columns = {
         "kind": kind,
         "x": _by_kind(kind, x, lon, easting),
         "y": _by_kind(kind, y, lat, northing),
         "z": np.where(cartesian, z, np.where(has_h, h, orthometric_height)),
-        "orthometric": (kind != Kind.CARTESIAN) & ~has_h & (has_orthometric | ("h" not in names)),
+        "orthometric": (kind != Kind.CARTESIAN) & ~has_h & (has_orthometric | only_orthometric),
         "zone": np.where(kind == Kind.GRID, _zones(sheet), 0).astype(np.int16),
     }
-    if "orthometric_height" not in names:
-        columns["orthometric"] = np.zeros(len(sheet), bool)
-    return columns, bool((geographic | grid).any() or usual != Kind.CARTESIAN and not cartesian.any())
+    return columns, bool((geographic | grid).any() or (usual != Kind.CARTESIAN and not cartesian.any()))
 
 
 def _by_kind(kind: Ints, cartesian: Floats, geographic: Floats, grid: Floats) -> Floats:
