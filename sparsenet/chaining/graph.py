@@ -84,3 +84,32 @@ def carry(values: Floats, first: Ints, second: Ints, difference: Floats) -> tupl
     origin = values.copy()
     origin[~known] = 0.0
     return origin.take(ancestor, axis=0) + step, forest.root
+
+
+def middles(key: Ints, value: Floats, circular: bool = False) -> tuple[Ints, Ints]:
+    """For each distinct key, in ascending order, the rows of its lower and upper median value."""
+    _, first, group, size = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
+    if len(first) == len(key):
+        return first, first
+    if circular:  # The cut avoids half a turn, which is what a reading in the wrong face is off by.
+        value = (value - value[first][group] + 2.5) % (2 * np.pi)
+    order = np.lexsort((value, group))
+    start = np.cumsum(size) - size
+    return order[start + (size - 1) // 2], order[start + size // 2]
+
+
+def carry_medians(
+    values: Floats, first: Ints, second: Ints, difference: Floats, circular: bool = False
+) -> tuple[Floats, Ints]:
+    """`carry` for scalars, with the median of the edges between each two nodes."""
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    difference = np.where(first == low, difference, -difference)
+    lower, upper = middles(low.astype(np.int64) * len(values) + high, difference, circular)
+    median = difference[lower] if circular else (difference[lower] + difference[upper]) / 2
+    return carry(values, low[lower], high[lower], median)
+
+
+def ranges(start: Ints, nodes: Ints) -> Ints:
+    """The rows `start[node]:start[node + 1]` of all the nodes, end to end."""
+    size = start[nodes + 1] - start[nodes]
+    return np.repeat(start[nodes] - np.cumsum(size) + size, size) + np.arange(size.sum())
