@@ -49,6 +49,7 @@ FORM_TYPES = np.array(
 )
 # Where entry (i, j) of a member's covariance is among its six numbers: the lower triangle, row by row.
 TRIANGLE = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
+CROSS_COVARIANCES = [f"m{row}{column}" for row in "123" for column in "123"]
 
 
 @dataclass
