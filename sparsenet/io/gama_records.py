@@ -1,8 +1,11 @@
 """What GNU Gama's two formats share: numbers, angles, banded covariances, and collecting records into tables."""
 
+import gc
 import re
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from math import isfinite, nan, pi
@@ -12,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from sparsenet.arrays import Ints
-from sparsenet.errors import MOST_SHOWN_OF_A_KIND, place
+from sparsenet.errors import MOST_SHOWN_OF_A_KIND, InputError, place
 from sparsenet.io.source import Reading, Source
 from sparsenet.io.xml import Element, Tree, local_name
 from sparsenet.network.model import Settings
@@ -82,6 +85,18 @@ class Band(NamedTuple):
     size: int
     width: int
     values: list[float]
+
+
+@contextmanager
+def without_cycle_collection() -> Iterator[None]:
+    """Records hold no cycles, and searching them for some again and again is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def shown(text: str | None) -> str:
@@ -180,7 +195,7 @@ def refuse_text(text: str | None, element: Element) -> None:
         raise BadRecord(f"the text {shown(text)} beside <{local_name(element.tag)}> belongs to no element.", element)
 
 
-class Collector:
+class Collector(ABC):
     """The records of all files of one format. `source` and `tree` are those of the file being read."""
 
     source: Source
@@ -194,6 +209,17 @@ class Collector:
         self.files: list[int] = []
         self._bands: dict[tuple[int, int], tuple[list[int], list[float]]] = defaultdict(lambda: ([], []))
         self._faults = 0
+
+    @abstractmethod
+    def read_file(self, source: Source) -> None:
+        """Add one file's records. Raises InputError if it is not sound XML."""
+
+    def read_files(self, sources: list[Source]) -> None:
+        for source in sources:
+            try:
+                self.read_file(source)
+            except InputError as error:
+                self.reading.problems.messages += error.problems
 
     def report(self, fault: BadRecord, record: Element) -> None:
         self._faults += 1

@@ -1,3 +1,4 @@
+import re
 from math import pi
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsenet.errors import InputError
+from sparsenet.io.gama_g3 import plain_vectors
+from sparsenet.io.source import Source
 from sparsenet.network.model import Kind
 from sparsenet.network.types import ARCSECOND, CC, Type
 from tests.support.damage import damaged
@@ -80,6 +83,32 @@ def test_ellipsoids(tmp_path, text, expected):
 def test_faults_name_their_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"net0.xml, {message}"):
         read_text(tmp_path, edited(G3, old, new))
+
+
+PLAIN = """<obs>
+<vector> <from>A</from> <to> B </to>
+<dx>-1.5</dx><dy>2e1</dy><dz>3</dz></vector>
+<cov-mat><dim>3</dim><band>2</band><flt>4</flt><flt>1</flt><flt>2</flt><flt>9</flt><flt>3</flt><flt>16</flt></cov-mat>
+</obs>
+"""
+
+
+def test_the_short_cut_for_plain_vectors_changes_nothing(tmp_path, monkeypatch):
+    text = edited(G3, "<obs>\n<distance>", f"{PLAIN * 2}<!-- {PLAIN} -->\n{PLAIN}<obs>\n<distance>").encode()
+    assert len(plain_vectors.extract(Source(0, "", tmp_path, text))[1]) == 3
+
+    def outcome(data):
+        try:
+            network = read_text(tmp_path, data)
+        except InputError as error:
+            return re.findall(r"line \d+", str(error))[:1]
+        columns = [getattr(network.observations, name) for name in ("type", "origin", "target", "value", "line")]
+        return [column.tolist() for column in [*columns, covariance(network)]]
+
+    versions = [text, *(damaged(text, seed) for seed in range(150))]
+    fast = list(map(outcome, versions))
+    monkeypatch.setattr(plain_vectors, "extract", lambda source: (source, {}))
+    assert fast == list(map(outcome, versions)) and len(fast[0][0]) == 21
 
 
 @pytest.mark.parametrize("text", [G3, LOCAL], ids=["g3", "local"])

@@ -6,8 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from sparsenet.errors import InputError, name_some, place
+from sparsenet.errors import name_some, place
 from sparsenet.io import xml
+from sparsenet.io.gama_g3 import plain_vectors
 from sparsenet.io.gama_g3.ellipsoids import ELLIPSOIDS, from_axes
 from sparsenet.io.gama_g3.observations import number_in, parts_of, read_cluster, required, station_in, text_of
 from sparsenet.io.gama_records import (
@@ -21,6 +22,7 @@ from sparsenet.io.gama_records import (
     shown,
     suggestion,
     unsupported,
+    without_cycle_collection,
 )
 from sparsenet.io.source import Reading, Source
 from sparsenet.io.xml import Element, local_name
@@ -42,13 +44,10 @@ _CONSTANTS = (
 )
 
 
+@without_cycle_collection()
 def read(sources: list[Source], reading: Reading) -> Tables:
     reader = _Reader(reading)
-    for source in sources:
-        try:
-            reader.read_file(source)
-        except InputError as error:
-            reading.problems.messages += error.problems
+    reader.read_files(sources)
     reader.adopt(Settings(ellipsoid=reader.settings.ellipsoid or ELLIPSOIDS["wgs84"]))
     reader.adopt(Settings(misclosure_limit=reader.settings.misclosure_limit or 1000 * MM))
     if reader.unused_heights:
@@ -63,9 +62,11 @@ class _Reader(Collector):
         self.geoid: list[dict[str, Any]] = []
         self.unused_heights: list[str] = []
         self.placed_at: dict[str, str] = {}
+        self.runs: dict[str, plain_vectors.Run] = {}
 
     def read_file(self, source: Source) -> None:
-        self.source, self.tree = source, xml.parse(source)
+        self.source, self.runs = plain_vectors.extract(source)
+        self.tree = xml.parse(self.source)
         root = self.tree.root
         if local_name(root.tag) != "gnu-gama-data":
             self.report(unsupported(root), root)
@@ -88,7 +89,9 @@ class _Reader(Collector):
         current = Point("", 0, 0)  # Holds the status that the next points get.
         for tag, element in self.children(model):
             try:
-                if tag == "obs":
+                if tag == "obs" and element.text in self.runs:
+                    self.add_cluster(*self.runs[element.text])
+                elif tag == "obs":
                     read_cluster(self, element)
                 elif tag == "point":
                     self._point(element, current)

@@ -7,7 +7,7 @@ from math import isnan
 import numpy as np
 import polars as pl
 
-from sparsenet.errors import InputError, place
+from sparsenet.errors import place
 from sparsenet.io import xml
 from sparsenet.io.gama_local import clusters
 from sparsenet.io.gama_local.clusters import Conventions, optional
@@ -24,6 +24,7 @@ from sparsenet.io.gama_records import (
     positive,
     shown,
     unsupported,
+    without_cycle_collection,
 )
 from sparsenet.io.source import Reading, Source
 from sparsenet.io.xml import Element, local_name
@@ -40,13 +41,10 @@ _MEMBERS = {
 _STATUS = re.compile("(xy|XY)?([zZ])?")
 
 
+@without_cycle_collection()
 def read(sources: list[Source], reading: Reading) -> Tables:
     reader = _Reader(reading)
-    for source in sources:
-        try:
-            reader.read_file(source)
-        except InputError as error:
-            reading.problems.messages += error.problems
+    reader.read_files(sources)
     if reader.settings.misclosure_limit is None:
         reader.settings = replace(reader.settings, misclosure_limit=1000 * MM)
     return _east_first(reader.tables(sources), reader.north_first)
