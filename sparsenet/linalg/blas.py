@@ -15,7 +15,8 @@ from sparsenet.jit import kernel
 
 # The routines, then the letters, the scalars and room for the integers, all of which Fortran takes by address.
 Blas = tuple[Any, Any, Any, Any, Any, Ints, Floats, Ints]
-Matrix = tuple[int, int]
+Matrix = tuple[int | np.intp, int]
+PLAIN, INNER = np.False_, np.True_  # Numba would compile a version for each of Python's own constants.
 LETTERS = b"NTLR"
 N, T, L, R = range(4)
 SCALARS = (0.0, 1.0, -1.0)
@@ -49,7 +50,7 @@ def _addresses(blas: Blas) -> tuple[Any, Any, Any]:
 
 
 @kernel
-def negated_product(blas: Blas, inner: bool, m: int, n: int, k: int, a: Matrix, b: Matrix, c: Matrix) -> None:
+def negated_product(blas: Blas, inner: np.bool_, m: int, n: int, k: int, a: Matrix, b: Matrix, c: Matrix) -> None:
     """C -= AᵀB if `inner`, and otherwise C = -AB. C is m by n, and B has k rows."""
     letter, scalar, at = _addresses(blas)
     sizes = blas[7]

@@ -51,9 +51,13 @@ class Elimination:
         return float((size * (middle * middle + (size * size - 1) / 12)).sum())
 
 
-def node_graph(design: Design, blocks: Blocks, node: Ints, size: Ints) -> Graph:
-    """Join all the nodes that one block of observations touches. `node` (int32) has no gaps."""
-    return Graph(*_join(design.indptr, design.indices, blocks.start, blocks.rows, node, len(size)), size)
+def node_graph(design: Design, blocks: Blocks, node: Ints) -> tuple[Graph, Ints]:
+    """Join all the nodes that one block of observations touches. Also gives `node` renumbered without gaps."""
+    if len(node) != design.columns or len(blocks.rows) != design.rows:
+        raise ValueError("The design matrix needs a node for each column and a block for each row.")
+    _, node, size = np.unique(node, return_inverse=True, return_counts=True)
+    node = node.astype(np.int32)
+    return Graph(*_join(design.indptr, design.indices, blocks.start, blocks.rows, node, len(size)), size), node
 
 
 def eliminate(graph: Graph, order: Ints, method: str) -> Elimination:

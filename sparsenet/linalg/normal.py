@@ -7,7 +7,7 @@ from sparsenet.arrays import Floats, Ints
 from sparsenet.linalg.blocks import Blocks
 from sparsenet.linalg.cofactors import Cofactors
 from sparsenet.linalg.design import Design
-from sparsenet.linalg.graph import node_graph
+from sparsenet.linalg.graph import eliminate, node_graph
 from sparsenet.linalg.memory import require_memory
 from sparsenet.linalg.ordering import order_nodes
 from sparsenet.linalg.pattern import Pattern, count_entries
@@ -16,7 +16,7 @@ from sparsenet.linalg.selected_inverse import invert_in_place, workspace_bytes
 from sparsenet.linalg.solvers import SingularError, default_solver, solver_class
 from sparsenet.linalg.threads import pools_for
 
-__all__ = ["Cofactors", "NormalEquations", "SingularError"]
+__all__ = ["Cofactors", "NormalEquations", "SingularError", "normal_matrix"]
 
 
 class NormalEquations:
@@ -29,13 +29,10 @@ class NormalEquations:
     def __init__(
         self, design: Design, blocks: Blocks, node: Ints, solver: str | None = None, ordering: str = "auto"
     ) -> None:
-        if len(node) != design.columns or len(blocks.rows) != len(design.indptr) - 1:
-            raise ValueError("The design matrix needs a node for each column and a block for each row.")
         self.solver = solver or default_solver()
         make_solver = solver_class(self.solver)
-        _, node, size = np.unique(node, return_inverse=True, return_counts=True)
-        node = node.astype(np.int32)
-        elimination = order_nodes(node_graph(design, blocks, node, size), ordering)
+        graph, node = node_graph(design, blocks, node)
+        elimination = order_nodes(graph, ordering)
         self.ordering = elimination.method
         self.factor_nonzeros = elimination.nonzeros
         self.flops = elimination.flops
@@ -132,6 +129,15 @@ class NormalEquations:
             pivots = self._solver.factorize(self._values)
         _require_positive(pivots)
         return pivots
+
+
+def normal_matrix(design: Design, weights: Blocks, node: Ints) -> sparse.csc_array:
+    """AᵀPA in full, with its structural zeros, whether or not its factor would fit in memory."""
+    graph, node = node_graph(design, weights, node)
+    pattern = Pattern.expanded(eliminate(graph, np.arange(graph.nodes), "natural"), node)
+    values = np.empty(len(pattern.indices))
+    assemble_normals(pattern, design, weights, values)
+    return pattern.symmetric(values, pattern.unknown)
 
 
 def _require_positive(pivots: Floats) -> None:

@@ -9,7 +9,7 @@ from sparsenet.linalg.graph import Elimination, Graph, eliminate
 from sparsenet.linalg.solvers import SOLVERS, available_solvers
 
 # Dissection is tried once the factorization would take longer than finding the better order does.
-FLOPS_PER_EDGE_WORTH_DISSECTING = 100_000
+FLOPS_PER_EDGE_WORTH_DISSECTING = 50_000
 
 
 def available_orderings() -> list[str]:

@@ -41,7 +41,8 @@ class Pattern:
 
     def symmetric(self, values: Floats, numbering: Ints | None = None) -> sparse.csc_array:
         """Both triangles, explicit zeros included, with column k renamed numbering[k]."""
-        rows, columns = self.indices, np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.indptr))
+        rows = self.indices
+        columns: Ints = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.indptr))
         if numbering is not None:
             rows, columns = numbering[rows], numbering[columns]
         off = rows != columns
@@ -59,7 +60,7 @@ def count_entries(elimination: Elimination) -> int:
 
 
 @kernel
-def locate(indices: Ints, low: int, end: int, wanted: int) -> int:
+def locate(indices: Ints, low: int, end: int, wanted: int | np.integer) -> int:
     """Where `wanted` is in the sorted indices[low:end], or -1. Quickest when it comes first."""
     if low < end and indices[low] == wanted:
         return low

@@ -117,7 +117,7 @@ def _sandwich(
                     # The columns of one node end alike, so the last column's answer usually holds.
                     guess = end - from_end[b]
                     hit = at <= guess < end and normal_rows[index(guess)] == touched[b]
-                    at = guess if hit else locate(normal_rows, at, end, np.int64(touched[b]))
+                    at = guess if hit else locate(normal_rows, at, end, np.int32(touched[b]))
                     if at < 0:
                         return False
                     from_end[b] = end - at

@@ -16,6 +16,8 @@ from numpy import uintp as index  # Numba checks a signed index for being negati
 from sparsenet.arrays import Floats, Ints
 from sparsenet.jit import kernel
 from sparsenet.linalg.blas import (
+    INNER,
+    PLAIN,
     Blas,
     blas_for_one_thread,
     invert_and_divide,
@@ -64,7 +66,7 @@ def _split_tree(layout: Layout, parts: int) -> tuple[Ints, list[Ints]]:
     parent = np.where(height > width, owner[rows[np.minimum(row_start[:-1] + width, len(rows) - 1)]], -1)
     # Beside the arithmetic, each supernode pays for gathering Z_RR and for its calls.
     group = _group_subtrees(parent, (width + 30.0) * height * height + 1e5, parts)
-    order = np.argsort(-group, kind="stable")[::-1].copy()
+    order: Ints = np.argsort(-group, kind="stable")[::-1].copy()
     trunk, *branches = np.split(order, np.searchsorted(group[order], np.arange(group.max() + 1)))
     return trunk, branches
 
@@ -117,7 +119,7 @@ def _invert(layout: Layout, values: Floats, sequence: Ints, blas: Blas) -> None:
                 at = source + column - first[ancestor]
                 for i in range(j, below):
                     if rows[index(at)] != rows[index(top + i)]:
-                        at = locate(rows, at, end, np.int64(rows[top + i]))
+                        at = locate(rows, at, end, rows[top + i])
                     place[index(i)] = at - source
                     at += 1
             origin = value_start[ancestor] + (column - first[ancestor]) * source_height
@@ -139,13 +141,13 @@ def _invert(layout: Layout, values: Floats, sequence: Ints, blas: Blas) -> None:
             for j in range(below):
                 for i in range(j):
                     work[index(j * below + i)] = work[index(i * below + j)]
-            negated_product(blas, np.bool_(False), below, width, below, (known, below), (ratio, below), (side, height))
+            negated_product(blas, PLAIN, below, width, below, (known, below), (ratio, below), (side, height))
         else:
             negated_symmetric_product(blas, below, width, (known, below), (ratio, below), (side, height))
         for j in range(0, width, PANEL):
             left, right = (ratio + 8 * j * below, below), (side + 8 * j * height, height)
             panel = (corner + 8 * j * (height + 1), height)
-            negated_product(blas, np.bool_(True), width - j, min(PANEL, width - j), below, left, right, panel)
+            negated_product(blas, INNER, width - j, min(PANEL, width - j), below, left, right, panel)
 
 
 @kernel
