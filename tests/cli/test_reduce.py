@@ -40,7 +40,7 @@ def test_it_writes_input_tables_and_lists_what_it_dropped(field_book, tmp_path, 
     assert pairs["excess"].to_list() == pytest.approx([3.6])
     assert len(sparsenet.read(*(tmp_path / "out").glob("*.csv")).observations) == 14
     for report in (tmp_path / "out").glob("*.tsv"):
-        with pytest.raises(sparsenet.InputError):
+        with pytest.raises(sparsenet.InputError, match="not an input"):
             sparsenet.read(report)
 
 

@@ -94,7 +94,7 @@ PLAIN = """<obs>
 
 
 def test_the_short_cut_for_plain_vectors_changes_nothing(tmp_path, monkeypatch):
-    text = edited(G3, "<obs>\n<distance>", f"{PLAIN * 2}<!-- {PLAIN} -->\n{PLAIN}<obs>\n<distance>").encode()
+    text = edited(G3, "<obs>\n<distance>", f"{PLAIN * 2}<!-- {PLAIN * 2} -->\n{PLAIN}<obs>\n<distance>").encode()
     assert len(plain_vectors.extract(Source(0, "", tmp_path, text))[1]) == 3
 
     def outcome(data):

@@ -81,7 +81,9 @@ def check_writable(network: Network) -> None:
 
 def losses(network: Network) -> list[str]:
     """Warnings of what changes form, or is left out without changing the adjustment."""
-    observations = network.observations
+    observations, settings = network.observations, network.settings
+    raised = (observations.instrument_height != 0) | (observations.target_height != 0)
+    raised &= (observations.type == Type.HEIGHT_DIFFERENCE) | (observations.target < 0)
     unweighted = np.isnan(observations.sd)
     by_length = unweighted & (observations.type == Type.HEIGHT_DIFFERENCE) & ~np.isnan(observations.length)
     placed_length = VERTICAL_ANGLES[observations.type] & ~np.isnan(observations.length)
@@ -100,6 +102,11 @@ def losses(network: Network) -> list[str]:
             coordinate_ids.n_unique() > 1,
             "gama-local has one id for a cluster of observed coordinates: ids that differ within one are left out.",
         ),
+        (
+            bool(settings.crs or settings.frame or settings.ellipsoid),
+            "gama-local has no CRS or frame, so it is left out.",
+        ),
+        (raised.any(), "Instrument and target heights of height differences and observed coordinates are left out."),
         ((observations.type == Type.VERTICAL_ANGLE).any(), "Vertical angles are written as zenith angles."),
         ((observations.type == Type.ORTHOMETRIC_HEIGHT).any(), "Observed orthometric heights are written as z."),
         (placed_length.any(), "The lengths of zenith angles are left out: their stations' coordinates give them."),
