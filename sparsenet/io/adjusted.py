@@ -129,7 +129,7 @@ def with_adjusted(network: Network, adjusted: Network) -> Network:
         columns[name] = np.concatenate([before, after[~known]])
         if name not in ("datum", "excluded", "undulation", "xi", "eta"):
             columns[name][rows] = after[known]
-    unadjusted = ~np.isnan(old.coordinates).all(axis=1)
+    unadjusted = np.isfinite(old.coordinates).sum(axis=1) > 0
     unadjusted[rows] = False
     left = name_some(old.name.filter(unadjusted).to_list())
     notes = [f"These stations are not in the result, and keep their given coordinates: {left}."] if left else []

@@ -34,26 +34,33 @@ def _skip_blanks(data: Ints, start: int, stop: int) -> int:
 
 
 @kernel
+def _digits(data: Ints, i: int, stop: int, value: int) -> tuple[int, int]:
+    """Where a run of digits ends, and `value` with them appended."""
+    while i < stop and ZERO <= data[np.uint64(i)] <= NINE:
+        value = value * 10 + (int(data[np.uint64(i)]) & 15)
+        i += 1
+    return i, value
+
+
+@kernel
 def _number(data: Ints, i: int, stop: int) -> float:
     negative = data[np.uint64(i)] == MINUS
     i += negative or data[np.uint64(i)] == PLUS
-    mantissa, power, digits, point = 0, 0, 0, 0
-    while i < stop:
-        byte = np.int64(data[np.uint64(i)])
-        if ZERO <= byte <= NINE:
-            digits += 1
-            if mantissa < 10**17:
-                mantissa = mantissa * 10 + int(byte) - ZERO
-                power -= point
-            else:
-                power += 1 - point
-        elif byte == POINT and not point:
-            point = 1
-        else:
-            break
-        i += 1
+    first, power = i, 0
+    i, whole = _digits(data, i, stop, 0)
+    digits = i - first
+    if i < stop and data[np.uint64(i)] == POINT:
+        point = i + 1
+        i, whole = _digits(data, point, stop, whole)
+        digits, power = digits + i - point, point - i
     if digits == 0:
         return np.inf
+    mantissa = float(whole)
+    if digits > 18:  # The integer may have overflowed.
+        mantissa = 0.0
+        for j in range(first, i):
+            if data[j] != POINT:
+                mantissa = mantissa * 10 + (float(data[j]) - ZERO)
     if i < stop:
         if (data[i] | 32 != 101 and data[i] | 32 != 100) or i + 1 == stop:  # E or Fortran's D, in either case.
             return np.inf
@@ -65,7 +72,7 @@ def _number(data: Ints, i: int, stop: int) -> float:
         for j in range(i, stop):
             if not ZERO <= data[j] <= NINE:
                 return np.inf
-            exponent = exponent * 10 + np.int64(data[j]) - ZERO
+            exponent = exponent * 10 + (int(data[j]) & 15)
         power += sign * exponent
     if abs(power) > 308:
         return np.inf

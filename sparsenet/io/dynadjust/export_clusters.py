@@ -23,7 +23,7 @@ def find_members(network: Network, refuse: Callable[[Flags, str], None]) -> tupl
     correlated[pairs.first] = correlated[pairs.second] = True
     framed = observations.frame.is_not_null().to_numpy()
     needs_cluster = correlated | CARTESIAN_COORDINATE[kind] | (framed & np.isin(kind, FORM_TYPES))
-    found = [np.flatnonzero(kind == Type.VECTOR_X)[:, None] + np.arange(3)]
+    found: list[Ints] = [np.flatnonzero(kind == Type.VECTOR_X)[:, None] + np.arange(3)]
     taken = np.zeros(len(kind), np.bool_)
     taken[found[0]] = True
     for types in FORM_TYPES[XYZ:]:

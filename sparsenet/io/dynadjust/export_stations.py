@@ -43,14 +43,15 @@ def station_records(network: Network, target: str, problems: Problems, warnings:
     stations, crs = network.stations, network.settings.crs
     kind, given = stations.kind.copy(), stations.coordinates.copy()
     missing = np.isnan(given)
+    incomplete = missing[:, 0] | missing[:, 2]
 
     def refuse(bad: Flags, reason: str) -> None:
         refuse_stations(network, bad, target, reason, problems)
 
     unwritable = stations.name.str.contains(CONTROL_CHARACTER) | (stations.name != stations.name.str.strip_chars())
     refuse(unwritable.to_numpy(), "its name has a control character, or a space at one end")
-    refuse(stations.excluded.any(axis=1), "one of its components takes no part in the adjustment")
-    refuse((kind == Kind.CARTESIAN) & missing.any(axis=1) & ~missing.all(axis=1), "it has only some of x, y and z")
+    refuse(stations.excluded.sum(axis=1) > 0, "one of its components takes no part in the adjustment")
+    refuse((kind == Kind.CARTESIAN) & incomplete & ~missing.all(axis=1), "it has only some of x, y and z")
 
     # Constraints follow the axes of the coordinates, so a station held in east, north or up needs a latitude.
     partly = stations.fixed.any(axis=1) & ~stations.fixed.all(axis=1)
@@ -71,11 +72,11 @@ def station_records(network: Network, target: str, problems: Problems, warnings:
         refuse(rows & np.isnan(given[:, 0]), "it lies outside the map projection")
     kind[turned | unprojected] = Kind.GEOGRAPHIC
 
-    unlocated = stations.name.filter(missing.any(axis=1))
+    unlocated = stations.name.filter(incomplete)
     if len(unlocated):
         warnings.append(
-            f"Coordinates that are not known are left blank, for {name_some(unlocated)}. sparsenet finds them by "  # type: ignore[arg-type]
-            "chaining. DynAdjust needs them: adjust first, and convert the result folder with the observations."
+            f"Coordinates that are not known are left blank, for {name_some(unlocated.to_list())}. "
+            "sparsenet chains them. DynAdjust needs them: adjust first, and convert the result folder with the observations."
         )
     if stations.datum.any():
         warnings.append(

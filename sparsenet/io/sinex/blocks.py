@@ -29,7 +29,8 @@ class Block:
 
 def split_blocks(source: Source) -> list[Block]:
     """Raises InputError unless every block is closed, all data lie in blocks, and the file has its last line."""
-    data, blocks = source.data, []
+    data = source.data
+    blocks: list[Block] = []
     opened, at, line = None, 0, 1
 
     def fault(offset: int, text: str) -> InputError:

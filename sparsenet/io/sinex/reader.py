@@ -11,7 +11,7 @@ from sparsenet.errors import InputError, Problems, name_some, place
 from sparsenet.geodesy.frame_names import is_common
 from sparsenet.io.sinex.blocks import Block, split_blocks
 from sparsenet.io.sinex.epochs import decimal_year
-from sparsenet.io.sinex.matrix import covariances
+from sparsenet.io.sinex.matrix import Triplets, covariances
 from sparsenet.io.source import Reading, Source
 from sparsenet.network.model import Settings
 from sparsenet.network.tables import EAST, NORTH, UP, Tables
@@ -78,9 +78,9 @@ def _read_file(source: Source, warnings: list[str]) -> Tables:
     names = _station_names(list(sites), notes)
 
     sd = np.array([estimate.sd for estimate in used])
-    first, second, value = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+    pairs: Triplets = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     if matrix:
-        variance, (first, second, value) = covariances(matrix, np.array([each.number for each in estimates]), chosen)
+        variance, pairs = covariances(matrix, np.array([each.number for each in estimates]), chosen)
         stated, sd = sd, np.copysign(np.sqrt(np.abs(variance)), variance)
         if len(lost := np.flatnonzero((sd == 0) & (stated != 0))):
             raise matrix.fault(f"the matrix has no variance for the estimate on line {used[lost[0]].line}.")
@@ -98,6 +98,7 @@ def _read_file(source: Source, warnings: list[str]) -> Tables:
     # No variance at all says that the solution held the site. Other sites start from their observed coordinates.
     held = (sd.reshape(-1, 3) == 0).all(axis=1)
     observed = np.repeat(~held, 3)
+    first, second, value = pairs
     if not (observed[first] & observed[second]).all():
         raise (matrix or listed).fault("a site with no variance has covariances.")
     if held.any():
@@ -125,8 +126,8 @@ def _read_file(source: Source, warnings: list[str]) -> Tables:
         "line": line,
     }
     row = np.cumsum(observed) - 1
-    pairs = pl.DataFrame({"first": row[first], "second": row[second], "value": value})
-    return Tables(pl.DataFrame(stations), pl.DataFrame(observations).filter(observed), pairs)
+    between = pl.DataFrame({"first": row[first], "second": row[second], "value": value})
+    return Tables(pl.DataFrame(stations), pl.DataFrame(observations).filter(observed), between)
 
 
 def _only(blocks: list[Block], name: str) -> Block | None:

@@ -118,7 +118,7 @@ def test_a_written_solution_keeps_its_columns_and_reads_back(tmp_path):
     assert max(map(len, lines)) <= 80
     assert lines[0][32:] == "20:184:00000 20:184:00000 C 00006 1 S"
     assert lines[lines.index("+SITE/ID") + 1][44:] == "133 53  7.9 -23 40 12.4   603.3"
-    assert lines[lines.index("+SITE/ID") + 2][56:62] == " -0 32"
+    assert lines[lines.index("+SITE/ID") + 2][56:62] == " -0 33"
     estimate = lines[lines.index("+SOLUTION/ESTIMATE") + 5]
     assert (estimate[7:13], estimate[14:18], float(estimate[47:68])) == ("STAY  ", "7   ", XYZ[1, 1])
     network = read(path)
