@@ -1,0 +1,1 @@
+"""Adjust every network of an archive, on local workers or a Dask cluster."""

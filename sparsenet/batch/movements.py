@@ -1,0 +1,81 @@
+"""How far each station moved between two runs, and whether that is large beside its precision."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sparsenet.arrays import Floats
+from sparsenet.batch.axes import from_own_axes
+from sparsenet.batch.folders import MOVEMENTS
+from sparsenet.errors import InputError
+from sparsenet.geodesy.ellipsoid import horizon
+from sparsenet.io.csv_writer import unguard, write_csv
+from sparsenet.io.output import publishing
+
+NEGLIGIBLE = 1e-5  # Metres. The limit of a fixed coordinate, well above the rounding of the tables.
+NUMBERS = ["x", "y", "z", "lat", "lon", "h", "orthometric_height"]
+NUMBERS += ["ellipse_azimuth", "confidence_a", "confidence_b", "confidence_height"]
+
+
+def compare_folders(old: str, new: str, old_axes: str, new_axes: str) -> dict[str, Any]:
+    """Write movements.csv in the folder `new`, and return its figures for the index."""
+    (before, was_on_earth), (after, on_earth) = (_read(Path(folder, "coordinates.csv")) for folder in (old, new))
+    if was_on_earth != on_earth:
+        raise InputError("one run is in the local model and the other is on the earth.")
+    table = movements(before, after, None if on_earth else (old_axes, new_axes))
+    with publishing(new) as staging:
+        write_csv(table, staging / MOVEMENTS)
+    return {"largest_movement": table["movement"].max(), "large_movements": table["large"].sum()}
+
+
+def movements(before: pl.DataFrame, after: pl.DataFrame, axes: tuple[str, str] | None) -> pl.DataFrame:
+    """New minus old, in metres east, north and up. `axes` are those of the two tables, or None on the earth.
+
+    The runs usually share their observations, so their errors are not independent and no joint test applies.
+    A movement is large when it takes the old position outside the new confidence ellipse or height interval.
+    """
+    both = after.join(before, on="id", how="full", coalesce=True, suffix="_old", maintain_order="left_right")
+
+    def now(*names: str) -> Floats:
+        return both.select(names).to_numpy()
+
+    def then(*names: str) -> Floats:
+        return now(*(f"{name}_old" for name in names))
+
+    heights = now("h", "orthometric_height") - then("h", "orthometric_height")
+    if axes:
+        shift = from_own_axes(now(*"xyz"), axes[1]) - from_own_axes(then(*"xyz"), axes[0])
+    else:
+        shift = np.einsum("nij,nj->ni", horizon(np.radians(now("lon", "lat"))), now(*"xyz") - then(*"xyz"))
+        shift[:, 2] = np.where(np.isnan(shift[:, 2]), heights[:, 0], shift[:, 2])
+    east, north, up = shift.T
+    vertical = np.fmax(np.abs(up), np.abs(heights[:, 1]))
+    horizontal = np.hypot(east, north)
+
+    azimuth = np.radians(np.nan_to_num(now("ellipse_azimuth")[:, 0]))
+    major, minor, interval = np.fmax(now("confidence_a", "confidence_b", "confidence_height"), NEGLIGIBLE).T
+    along, across = east * np.sin(azimuth) + north * np.cos(azimuth), east * np.cos(azimuth) - north * np.sin(azimuth)
+    ratio = np.fmax(np.hypot(along / major, across / minor), vertical / interval)
+    lengths = {"east": east, "north": north, "up": up, "orthometric_up": heights[:, 1]}
+    lengths["movement"] = np.where(np.isnan(ratio), np.nan, np.hypot(*np.nan_to_num([horizontal, vertical])))
+    return pl.DataFrame(
+        {"id": both["id"], "old_status": both["status_old"], "new_status": both["status"]}
+        | {name: np.round(length, 6) + 0.0 for name, length in lengths.items()}
+        | {"ratio": np.round(ratio, 3)},
+        nan_to_null=True,
+    ).with_columns(large=pl.col("ratio") > 1)
+
+
+def _read(path: Path) -> tuple[pl.DataFrame, bool]:
+    """The columns that are compared, null where absent or undetermined, and whether they are on the earth."""
+    try:
+        table = pl.read_csv(path.read_bytes(), infer_schema=False)
+        determined = pl.col("status") != "undetermined"
+        numbers = {
+            name: pl.when(determined).then(pl.col(name) if name in table else None).cast(pl.Float64) for name in NUMBERS
+        }
+        return table.select(unguard(table["id"]), "status", **numbers), "lat" in table
+    except (OSError, pl.exceptions.PolarsError):
+        raise InputError(f"{path}: cannot be read as a table of adjusted coordinates.") from None

@@ -1,0 +1,109 @@
+"""The inside of a worker process: one line of JSON in, one line out, until its parent goes."""
+
+import ctypes
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from sparsenet.batch.records import GRACE_SECONDS
+from sparsenet.errors import AdjustmentError, InputError
+
+PR_SET_PDEATHSIG = 1
+
+
+def serve() -> None:
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # What a library prints must not be taken for a reply.
+    sending = threading.Lock()
+
+    def send(**message: Any) -> None:
+        with sending:
+            print(json.dumps(message), file=replies, flush=True)
+
+    requests = _requests_until_orphaned()
+    _announce_compiling(send)
+    from sparsenet.batch.movements import compare_folders
+
+    actions: dict[str, Callable[..., dict[str, Any]]] = {"adjust": adjust_network, "compare": compare_folders}
+    send(preparing=-1)
+    while True:
+        request = json.loads(requests.get())
+        try:
+            send(result=actions[request.pop("action")](**request))
+        except (InputError, AdjustmentError) as error:
+            send(error=str(error))
+        except MemoryError:
+            send(error="The machine ran out of memory.")
+        except Exception as error:
+            send(error=f"A fault in sparsenet: {type(error).__name__}: {error}")
+
+
+def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Write one network's results, and return its figures for the index and the axes of its coordinates."""
+    import sparsenet
+    from sparsenet.batch.control import read_control, replace_control
+    from sparsenet.batch.folders import CONTROL_CHANGES, MOVEMENTS, remove
+    from sparsenet.batch.options import split_options
+    from sparsenet.io.csv_writer import write_csv
+    from sparsenet.io.output import publishing
+
+    started = time.perf_counter()
+    reading, adjusting, writing = split_options(options)
+    network, changes = sparsenet.read(*inputs, **reading), None
+    if control := options.get("control"):
+        network, changes = replace_control(network, read_control(control, reading["encoding"]), adjusting["model"])
+    result = sparsenet.adjust(network, **adjusting)
+    result.write(folder, **writing)
+    remove(Path(folder), [CONTROL_CHANGES, MOVEMENTS], inputs)
+    if changes is not None:
+        with publishing(folder, network.inputs) as staging:
+            write_csv(changes, staging / CONTROL_CHANGES)
+
+    summary = json.loads(Path(folder, "summary.json").read_bytes())
+    passed = ((summary["global_test"] or {}).get("two_sided") or {}).get("passed")
+    figures = {name: summary[name] for name in ("stations", "observations", "dof", "variance_factor", "rejected")}
+    figures |= {
+        "test": None if passed is None else "passed" if passed else "failed",
+        "warnings": len(summary["warnings"]),
+        "control_replaced": None if changes is None else changes["id"].n_unique(),
+        "seconds": round(time.perf_counter() - started, 3),
+    }
+    return {"figures": figures, "axes": network.settings.axes or "en"}
+
+
+def _requests_until_orphaned() -> "queue.SimpleQueue[bytes]":
+    """Requests from standard input. When the parent dies, SIGTERM ends this process, once its files are in place."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform == "linux":  # This works even while a library holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGTERM))
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        for line in os.fdopen(os.dup(0), "rb"):
+            requests.put(line)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(GRACE_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    return requests
+
+
+def _announce_compiling(send: Callable[..., None]) -> None:
+    from numba.core import event
+
+    class Compiling(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            send(preparing=1)
+
+        def on_end(self, _: event.Event) -> None:
+            send(preparing=-1)
+
+    event.register("numba:compile", Compiling())
