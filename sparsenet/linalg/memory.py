@@ -7,6 +7,8 @@ from pathlib import Path
 from sparsenet.errors import AdjustmentError
 
 TOO_SMALL_TO_CHECK = 32 * 2**20
+# Address space for the buffers of BLAS and the stacks of threads. OpenBLAS retries for ever if it cannot map a buffer.
+ADDRESSES_RESERVED = 256 * 2**20
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 # By controller, which is empty in version 2: the files of the limit and of the use, and the statistics of file cache.
@@ -42,7 +44,8 @@ def _headrooms() -> Iterator[tuple[int, str]]:
 
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         if limit != resource.RLIM_INFINITY:
-            yield limit - psutil.Process().memory_info().vms, "under the process's limit on address space"
+            in_use = psutil.Process().memory_info().vms + ADDRESSES_RESERVED
+            yield limit - in_use, "under the process's limit on address space"
         for headroom in _cgroup_headrooms():
             yield headroom, "under the container's memory limit"
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dtrsv
 from scipy.sparse.linalg import splu
 
 from sparsenet.arrays import Floats
@@ -56,8 +57,8 @@ class Solver:
 
 def _decompose(matrix: sparse.csc_array) -> Any:
     """The factorization, or None if a whole column vanished."""
+    dtrsv([[1.0]], [1.0])  # BLAS must map its buffer before SuperLU takes all the address space that it can get.
     try:
-        # Relaxed supernodes (relax > 1) mishandle a vanished column, and the pattern is in blocks already.
         return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True})
     except RuntimeError as error:
         if "singular" in str(error):

@@ -41,7 +41,7 @@ def test_a_hopeless_network_is_refused_before_its_pattern_is_built(monkeypatch, 
 
 @on_linux
 def test_a_limit_on_address_space_counts_what_is_in_use(monkeypatch):
-    limit = psutil.Process().memory_info().vms + 100 * 2**20
+    limit = psutil.Process().memory_info().vms + memory.ADDRESSES_RESERVED + 100 * 2**20
     monkeypatch.setattr("resource.getrlimit", lambda kind: (limit, limit))
     memory.require_memory(50 * 2**20, 1, 1)
     with pytest.raises(AdjustmentError, match="address space"):
