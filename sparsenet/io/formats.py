@@ -65,6 +65,8 @@ def read(
             tables.append(import_module(READERS[name]).read(by_format.pop(name), reading))
         except InputError as error:
             reading.problems.messages += error.problems
+    if reading.problems:  # A guessed encoding may be their cause, and warnings are not shown after a failure.
+        reading.problems.messages += [warning for warning in reading.warnings if "--encoding" in warning]
     if not tables:
         reading.problems.raise_if_any()
     network = build_network(tables, reading.inputs, reading.problems, reading.warnings)
@@ -198,6 +200,8 @@ def _network_files(folder: Path, reading: Reading) -> list[Path]:
         reading.problems.add(str(folder), None, f"cannot be read: {error.strerror}.")
         return []
     files = [entry for entry in entries if identify(entry, reading.encoding) not in (None, RESULT)]
+    if folder / "stations.csv" in files:  # A simulated network lies beside its answer.
+        files = [file for file in files if file.name != "truth.csv"]
     others = name_some([entry.name for entry in entries if entry not in files], most=30)
     if not files:
         reading.problems.add(

@@ -177,7 +177,8 @@ def _guess_and_transcode(raw: bytes, name: str, warnings: list[str]) -> bytes:
         if not _is_encoding(declared):
             raise InputError(f"{name}, line 1: the declared encoding '{declared}' is not known. Give --encoding.")
         return _transcode(raw, name, declared)
-    data = _transcode(raw, name, "windows-1252")
+    # A stray byte in UTF-8 must be named: read as a code page, the file would have all its other accents garbled.
+    data = _transcode(raw, name, "utf-8" if _is_mostly_utf8(raw) else "windows-1252")
     warnings.append(f"{name}: it is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding.")
     return data
 
@@ -198,6 +199,11 @@ def _is_utf8(raw: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw[:_CHUNK_BYTES].decode(errors="replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
 
 
 def _transcode(raw: bytes, name: str, encoding: str) -> bytes:

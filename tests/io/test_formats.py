@@ -72,9 +72,10 @@ def test_missing_repeated_and_no_files(tmp_path):
 def test_a_folder_is_its_network_files(tmp_path):
     with pytest.raises(sparsenet.InputError, match="no network file"):
         sparsenet.read(tmp_path)
-    files = {"a": STATIONS, "b": OBSERVATIONS, "notes.txt": "Hello\n", "coordinates.csv": "id,status,z,sd_z\n"}
+    files = {"stations.csv": STATIONS, "b": OBSERVATIONS, "notes.md": STATIONS, "truth.csv": "id,z\n7,1\n"}
+    files["coordinates.csv"] = "id,status,z,sd_z\n"
     for name, text in files.items():
         (tmp_path / name).write_bytes(text.encode())
     network = sparsenet.read(tmp_path)
     assert (len(network.stations), len(network.observations)) == (5, 4)
-    assert network.warnings[0].endswith("coordinates.csv and notes.txt.")
+    assert network.warnings[0].endswith("coordinates.csv, notes.md and truth.csv.")

@@ -48,6 +48,7 @@ def test_xml_declarations(tmp_path, declared, saved):
     ("raw", "options", "expected"),
     [
         (b"id\nA\n\x81\n", {}, "line 3: the text is not valid windows-1252.*--encoding"),
+        (TEXT.encode() + b"\xe9", {}, "line 5: the text is not valid utf-8"),
         (b"id\n\xe9\n", {"encoding": "utf-8"}, "line 2: the text is not valid utf-8"),
         (TEXT.encode("utf-16")[:-1], {}, "line 4: the text is not valid utf-16"),
         (b"id\n" * 1000 + b"\0\0", {}, "line 1001: the text holds a zero byte"),

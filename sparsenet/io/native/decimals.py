@@ -42,12 +42,15 @@ def standardise_numbers(sheet: Sheet, separator: str = "") -> None:
     has_commas = any(cells.str.contains(",", literal=True).any() for cells in columns.values())
     if not columns or not (has_commas or separator == ";"):
         return
-    meanings = _meanings(sheet, columns, separator)
+    marks = {name: _marks(cells) for name, cells in columns.items()}
+    meanings = _meanings(sheet, columns, set().union(*marks.values()), separator)
     for name, cells in columns.items():
-        for mark, is_decimal in meanings.items():
-            if is_decimal is None:
+        # A column that was typed as text may keep a decimal mark of its own.
+        own = {mark: True for mark in ".," if _with_role(marks[name], "decimal") == {mark}}
+        for mark in sorted(_with_role(marks[name], "open")):
+            if (meanings | own)[mark] is None:
                 _refuse_ambiguous(sheet, name, mark)
-        sheet.columns[name] = _rewritten(cells, meanings)
+        sheet.columns[name] = _rewritten(cells, meanings | own)
 
 
 def _plain_signs(cells: pl.Series) -> pl.Series:
@@ -58,19 +61,29 @@ def _plain_signs(cells: pl.Series) -> pl.Series:
     return cells.to_frame().select(unspaced).to_series()
 
 
-def _meanings(sheet: Sheet, columns: dict[str, pl.Series], separator: str) -> dict[str, bool | None]:
-    """For each mark that stands in a number like 1,234: is it decimal? None if the table leaves that open."""
-    cells = pl.concat(list(columns.values()))
-    open_marks, shown, grouping = [], set(), set()
-    for mark in ".,":
+def _marks(cells: pl.Series) -> set[tuple[str, str]]:
+    """The roles in which points and commas stand in a column: "decimal", "thousands" or "open"."""
+    found = set()
+    for mark in (mark for mark in ".," if cells.str.contains(mark, literal=True).any()):
         either = cells.str.contains(_either(mark))
         if either.any():
-            open_marks.append(mark)
+            found.add((mark, "open"))
         if (cells.str.contains(_decimal(mark)) & ~either).any():
-            shown.add(mark)
-        if cells.str.contains(_grouped(mark)).any():
-            shown.add(mark)
-            grouping.add(_OTHER[mark])
+            found.add((mark, "decimal"))
+        if cells.str.contains(_grouped(_OTHER[mark])).any():
+            found |= {(mark, "thousands"), (_OTHER[mark], "decimal")}
+    return found
+
+
+def _with_role(marks: set[tuple[str, str]], role: str) -> set[str]:
+    return {mark for mark, its_role in marks if its_role == role}
+
+
+def _meanings(
+    sheet: Sheet, columns: dict[str, pl.Series], marks: set[tuple[str, str]], separator: str
+) -> dict[str, bool | None]:
+    """For each mark that stands in a number like 1,234: is it decimal? None if the table leaves that open."""
+    open_marks, shown, grouping = (_with_role(marks, role) for role in ("open", "decimal", "thousands"))
     meanings: dict[str, bool | None] = {}
     for mark in open_marks:
         if shown == {mark} or (shown == {_OTHER[mark]} and mark in grouping):

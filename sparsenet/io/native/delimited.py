@@ -1,6 +1,7 @@
 """CSV text as a sheet. A regular file is parsed typed in one pass, and any other record by record, in Polars."""
 
 import re
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -37,8 +38,8 @@ def read_sheet(source: Source, reading: Reading) -> Sheet:
 
     cells = _read_regular(data, start, header)
     if cells is not None:
-        lines = np.arange(header.line + 1, header.line + 1 + len(cells[0]), dtype=np.int32)
-        counts = np.full(len(lines), len(header.cells), np.int32)
+        lines: Ints = np.arange(header.line + 1, header.line + 1 + len(cells[0]), dtype=np.int32)
+        counts: Ints = np.full(len(lines), len(header.cells), np.int32)
     else:
         cells, lines, counts = _read_records(data, start, header)
     kept = _rows_with_data(cells, counts, header, b"#" in data)
@@ -63,7 +64,7 @@ def _read_regular(data: bytes, start: int, header: Header) -> list[pl.Series] | 
     if start == len(data):
         return None
     layout, mark = LAYOUTS[header.table], _sure_decimal_mark(data, start, header.separator)
-    as_text = {str(position): pl.String for position in range(len(header.cells))}
+    as_text: dict[str, Any] = {str(position): pl.String for position in range(len(header.cells))}
     typed = {str(at): pl.Float64 if name in layout.numbers else pl.String for at, name in enumerate(header.names)}
     for schema in [typed, as_text] if mark else [as_text]:
         try:
@@ -114,7 +115,8 @@ def _sure_decimal_mark(data: bytes, start: int, separator: str) -> str | None:
 def _count(data: bytes, start: int, character: str) -> int:
     """As `bytes.count`, but several times faster."""
     codes, code = np.frombuffer(data, np.uint8), ord(character)
-    return sum(np.count_nonzero(codes[at : at + _BLOCK_BYTES] == code) for at in range(start, len(data), _BLOCK_BYTES))
+    blocks = (codes[at : at + _BLOCK_BYTES] for at in range(start, len(data), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == code)) for block in blocks)
 
 
 def _opens_quote(cells: pl.Series) -> pl.Series:
@@ -135,7 +137,8 @@ def _read_records(data: bytes, start: int, header: Header) -> tuple[list[pl.Seri
     """Columns of text, each record's first line and its number of cells. An extra column joins all surplus cells."""
     separator, width = header.separator, len(header.cells)
     cell = f"(?:{_QUOTED}|[^{separator}\\n]*)"
-    parts, line = [], header.line + 1
+    parts: list[pl.DataFrame] = []
+    line = header.line + 1
     while not parts or start < len(data):
         end = _chunk_end(data, start)
         text = data[start:end].decode().removesuffix("\n")

@@ -61,6 +61,7 @@ _SYNONYMS = {
     **{"latitude": "lat", "longitude": "lon", "e": "easting", "n": "northing", "ellipsoidal_height": "h"},
     **{"hi": "instrument_height", "ht": "target_height", "dh": "height_difference", "bearing": "azimuth"},
 }
+_RESULT_PAIRS = ({"adjusted", "residual"}, {"residual", "reason"}, {"zenith_back", "excess"})
 _RESULT_COLUMNS = {"sd_x", "sd_y", "sd_z", "sd_e", "sd_n", "sd_u", "ellipse_a", "redundancy", "variance_factor"}
 
 
@@ -110,7 +111,7 @@ def table_named_by(names: set[str]) -> str | None:
 def _is_result(names: set[str]) -> bool:
     return (
         ("status" in names and bool(names & _RESULT_COLUMNS))
-        or {"observed", "adjusted", "residual"} <= names
+        or any(pair <= names for pair in _RESULT_PAIRS)
         or ({"value", "sd", "unit"} <= names and not names & {"from", "to"})
     )
 

@@ -67,7 +67,7 @@ def read_vectors(sheet: Sheet) -> Scalars:
     np.sqrt(np.abs(sds, out=sds), out=sds)
     within = np.column_stack([sheet.numbers(name) for name in COMPONENT_PAIRS])
     if (empty := np.isnan(within)).any():
-        sheet.fault(empty.any(axis=1) & ~empty.all(axis=1), lambda _: "give all of cxy, cxz and cyz, or none.")
+        sheet.fault(empty.sum(axis=1) % 3 > 0, lambda _: "give all of cxy, cxz and cyz, or none.")
         within[empty] = 0.0
     thrice = pl.Series(np.arange(3 * count, dtype=np.uint32) // 3)
     frame = sheet.frame(_shared_columns(sheet))[thrice]

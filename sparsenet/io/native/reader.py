@@ -37,6 +37,8 @@ def read(sources: list[Source], reading: Reading) -> Tables:
                 found.append(read_sheet(source, reading))
         except InputError as error:
             found.append(error)
+    empty = [sheet for sheet in found if isinstance(sheet, Sheet) and not len(sheet)]
+    reading.warnings += [f"{sheet.name}: the {sheet.table} table has a header but no rows." for sheet in empty]
     return _tables(found, reading)
 
 

@@ -107,7 +107,7 @@ def _stations(stations: Stations) -> pl.DataFrame:
 
 def _geoid(stations: Stations) -> pl.DataFrame:
     values = {"undulation": stations.undulation, "xi": _arcseconds(stations.xi), "eta": _arcseconds(stations.eta)}
-    given = ~np.isnan(np.column_stack(list(values.values()))).all(axis=1)
+    given = ~(np.isnan(stations.undulation) & np.isnan(stations.xi) & np.isnan(stations.eta))
     return pl.DataFrame({"id": stations.name, **values}).filter(given)
 
 

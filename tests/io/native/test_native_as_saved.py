@@ -84,12 +84,19 @@ def test_rows_of_the_wrong_shape(tmp_path, rows, expected):
         ("id,x,y,fix\nA,1,2,xy\nB,3,4\nC\n", "line 3 and 1 more: fewer cells"),
         ("A,1,2\nid,x,y\nB,3,4\n", "line 1: this looks like data"),
         ("id,x,y,\nA,1,2,\nB,3,4,5\n", "line 3: column 4 has no name"),
+        ('id,z,description\nA,1,"old\nB,2,bolt 6"\n', "line 2: the description runs over lines"),
         ("id\tz\nA\t1,234\n", "line 2: the comma in '1,234' was read as decimal"),
     ],
 )
 def test_doubts_get_a_warning(tmp_path, text, expected):
     (warning,) = read_texts(tmp_path, text).warnings
     assert expected in warning
+
+
+def test_tables_with_no_rows_get_a_warning(tmp_path):
+    headers = [text.splitlines()[0] + end for text in TABLES.values() for end in ("", "\n\n")]
+    network = read_texts(tmp_path, "id,z\nA,1\n", *headers)
+    assert ["no rows" in warning for warning in network.warnings] == [True] * 10
 
 
 @pytest.mark.parametrize(
@@ -110,6 +117,8 @@ def test_ambiguous_numbers_need_the_option(tmp_path, text, if_point, if_comma):
 def test_other_cells_settle_a_number(tmp_path):
     stations = read_texts(tmp_path, 'id,x,y\nA,"1,234","12,345.5"\n', "id;x;y\nB;1,234;5,678\n").stations
     assert stations.coordinates[:, :2].tolist() == [[1234, 12345.5], [1.234, 5.678]]
+    by_column = read_texts(tmp_path, "id;x;y\nA;1.234;5,678\nB;0.5;0,5\n").stations
+    assert by_column.coordinates[0, :2].tolist() == [1.234, 5.678]
 
 
 @pytest.mark.parametrize("table", TABLES)
