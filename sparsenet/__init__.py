@@ -8,7 +8,7 @@ from sparsenet.version import __version__
 
 if TYPE_CHECKING:
     from sparsenet.adjustment.pipeline import adjust
-    from sparsenet.adjustment.result import Result
+    from sparsenet.results.result import Result
     from sparsenet.io.formats import read
     from sparsenet.network.model import Network
 
@@ -17,7 +17,7 @@ __all__ = ["AdjustmentError", "InputError", "Network", "Result", "__version__", 
 # Loaded on first use, so that `sparsenet --help` does not pay for Numba and SciPy.
 _HOMES = {
     "Network": "sparsenet.network.model",
-    "Result": "sparsenet.adjustment.result",
+    "Result": "sparsenet.results.result",
     "adjust": "sparsenet.adjustment.pipeline",
     "read": "sparsenet.io.formats",
 }

@@ -15,18 +15,19 @@ DEEPEST = -200_000.0  # Metres. Coordinates further below the ellipsoid cannot b
 
 
 def earth_geometry(network: Network, model: str, options: Options, warnings: list[str]) -> GeocentricGeometry:
-    """The geometry of an earth model. Its geoid is filled in by `apply_geoid`, once stations have positions."""
+    """The geometry of an earth model. Its geoid is filled in by `load_geoid_values` and `complete_geoid`."""
     stations, settings = network.stations, network.settings
     crs = options.crs or settings.crs
     ellipsoid = Ellipsoid(*settings.ellipsoid) if settings.ellipsoid else GRS80
     projection = None
     if crs:
-        from sparsenet.geodesy.crs import ellipsoid_of, projection_of
+        from sparsenet.geodesy.crs import ellipsoid_of, projection_of, warnings_of
 
         projection, of_crs = projection_of(crs), ellipsoid_of(crs)
         if settings.ellipsoid and not np.allclose(settings.ellipsoid, [of_crs.semi_major, of_crs.inverse_flattening]):
             warnings.append(f"The ellipsoid of {crs} is used in place of the one that the input names.")
         ellipsoid = of_crs
+        warnings += warnings_of(crs)
     on_grid = np.flatnonzero(among(Type.EASTING, Type.NORTHING)[network.observations.type])
     if projection is None and len(on_grid):
         raise InputError(f"{observation_place(network, on_grid[0])}: an easting or northing needs a projected --crs.")
@@ -94,42 +95,44 @@ def given_positions(network: Network, earth: Earth) -> Floats:
     return position
 
 
-def apply_geoid(
-    network: Network, earth: Earth, position: Floats, active: Flags, options: Options, warnings: list[str]
+def load_geoid_values(
+    network: Network, earth: Earth, position: Floats, options: Options, warnings: list[str]
 ) -> Input | None:
-    """Give the `active` stations their geoid values, and return the file that --geoid names."""
-    source = None
-    if options.geoid:
-        from sparsenet.geodesy.geoid import load_geoid
+    """Take what --geoid has for the stations as they stand, and return its file."""
+    if not options.geoid:
+        return None
+    from sparsenet.geodesy.geoid import load_geoid
 
-        geoid = load_geoid(options.geoid, dict(network.read_options).get("encoding"))
-        values = geoid.at(earth.names, position[:, 0], position[:, 1])
-        found = ~np.isnan(values[:, 0])
-        if (found & earth.has_undulation).any():
-            warnings.append(f"{options.geoid} replaces the geoid values that the input gives for some stations.")
-        earth.geoid[found] = np.nan_to_num(values[found])
-        earth.has_undulation |= found
-        source = geoid.input
-        if geoid.is_grid:
-            earth.grid = geoid
-            placed = ~np.isnan(position[:, 0])
-            if (outside := active & placed & ~found).any():
-                raise InputError(f"{options.geoid}: the geoid grid does not cover {_names(network, outside)}.")
+    geoid = load_geoid(options.geoid, dict(network.read_options).get("encoding"))
+    warnings += geoid.warnings
+    if earth.has_undulation.any():
+        warnings.append(f"{options.geoid} takes precedence over the geoid values in the input.")
+    earth.read_geoid(geoid, position)
+    earth.grid = geoid if geoid.is_grid else None
+    return geoid.input
+
+
+def complete_geoid(network: Network, earth: Earth, position: Floats, active: Flags, warnings: list[str]) -> None:
+    """Read the grid at the chained stations too, and say which `active` stations have no geoid value."""
+    if earth.grid:
+        outside = active & ~np.isnan(position[:, 0]) & ~earth.read_geoid(earth.grid, position)
+        if outside.any():
+            raise InputError(f"{earth.grid.input.name}: the geoid grid does not cover {_names(network, outside)}.")
     observations = network.observations
     orthometric = ~np.isnan(earth.orthometric)
     levelled = among(Type.HEIGHT_DIFFERENCE, Type.ORTHOMETRIC_HEIGHT, Type.SEA_LEVEL_DISTANCE)[observations.type]
     for end in (observations.origin[levelled], observations.target[levelled]):
         orthometric[end[end >= 0]] = True
+    earth.orthometric_in_use = bool((orthometric & active).any())
     if not earth.has_undulation.any():
-        if (orthometric & active).any():
+        if earth.orthometric_in_use:
             warnings.append("There are orthometric heights and no geoid, so N = 0 is used. Give one with --geoid.")
     elif (lacking := active & ~earth.has_undulation).any():
         warnings.append(f"The geoid has no value for {_names(network, lacking)}, so N = ξ = η = 0 is used there.")
     astronomic = among(Type.ASTRONOMIC_AZIMUTH, Type.ASTRONOMIC_LATITUDE, Type.ASTRONOMIC_LONGITUDE)
     if astronomic[observations.type[~observations.ignored]].any() and not earth.geoid[:, 1:].any():
         warnings.append("There are astronomic observations and no deflections of the vertical, so ξ = η = 0 is used.")
-    return source
 
 
 def _names(network: Network, chosen: Flags) -> str:
-    return ("stations " if chosen.sum() > 1 else "station ") + name_some(network.stations.name.filter(chosen))  # type: ignore[arg-type]
+    return ("stations " if chosen.sum() > 1 else "station ") + name_some(network.stations.name.filter(chosen))

@@ -25,13 +25,21 @@ class Earth:
     cartesian: Flags  # Stations partly fixed along X, Y or Z. Those are the axes of their unknowns.
     refraction: float = 0.0
     grid: "Geoid | None" = None
+    orthometric_in_use: bool = False
+
+    def read_geoid(self, geoid: "Geoid", position: Floats) -> Flags:
+        """Take the values that a geoid has for the stations, and return which stations it has N for."""
+        values = geoid.at(self.names, position[:, 0], position[:, 1])
+        self.geoid = np.where(np.isnan(values), self.geoid, values)
+        found = ~np.isnan(values[:, 0])
+        self.has_undulation = self.has_undulation | found
+        return found
 
     def settle(self, position: Floats, adjusted: Flags) -> Floats:
         """Read the geoid grid where the stations now are. A held orthometric height follows it."""
         if self.grid is None:
             return position
-        values = self.grid.at(self.names, position[:, 0], position[:, 1])
-        self.geoid = np.where(np.isnan(values), self.geoid, values)
+        self.read_geoid(self.grid, position)
         held = ~adjusted[:, 2] & ~np.isnan(self.orthometric)
         position = position.copy()
         position[held, 2] = self.orthometric[held] + self.geoid[held, 0]

@@ -76,6 +76,17 @@ class Observations(_Columns):
     def __len__(self) -> int:
         return len(self.type)
 
+    @staticmethod
+    def between(kind: int, origin: Ints, target: Ints) -> "Observations":
+        """Rows of one type from mark to mark, with no values: something for a model to compute."""
+        count = len(origin)
+        text, zeros, unknown = pl.Series(dtype=pl.String).clear(count), np.zeros(count), np.full(count, np.nan)
+        none, first = np.full(count, -1, np.int32), np.zeros(count, np.int32)
+        return Observations(
+            np.full(count, kind, np.int8), origin.astype(np.int32), target.astype(np.int32), none, unknown, unknown,
+            zeros, zeros, unknown, zeros > 0, none, first.astype(np.int8), unknown, text, text, text, text, first, first,
+        )  # fmt: skip
+
 
 @dataclass(frozen=True, eq=False)
 class Covariances:

@@ -1,0 +1,129 @@
+"""Approximate coordinates: as declared, else as observed, else chained."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsenet.adjustment.problem import HEIGHT, POSITION, Problem
+from sparsenet.arrays import Flags, Floats
+from sparsenet.errors import name_some
+from sparsenet.models.earth import Earth
+from sparsenet.models.geometry import Geometry
+from sparsenet.network.types import STATION_COUNT, Type, among
+from sparsenet.quality.diagnosis import lose
+
+REDUCED_BY_HEIGHT = among(Type.SLOPE_DISTANCE, Type.ZENITH, Type.VERTICAL_ANGLE, Type.PSEUDORANGE)
+
+
+def approximate(problem: Problem) -> None:
+    """Complete `problem.start`, and leave out the stations that the chain cannot reach."""
+    used, earth = problem.used, problem.earth
+    if np.isnan(problem.start).any():
+        _take_observed_coordinates(problem)
+    needed = problem.involved(used)
+    needed[:, POSITION] |= problem.stations_of(used & problem.needs_position & ~problem.horizontal)
+    wanted = needed.copy()
+    if problem.model in ("ellipsoid", "grid"):  # Reductions need heights, even those that are not adjusted.
+        wanted[:, HEIGHT] |= problem.stations_of(used & Geometry.involves(problem.geometry, problem.observations)[1])
+    chain = (wanted & _missing(problem.start)).any()
+    if earth:
+        _lift_to_ellipsoid(problem, earth)
+    if chain:
+        _chain(problem, needed, wanted)
+    if earth:
+        _apply_geoid(problem, earth, needed)
+        _assume_heights(problem, needed)
+
+
+def _missing(position: Floats) -> Flags:
+    return np.isnan(position[:, [0, 2]])
+
+
+def _take_observed_coordinates(problem: Problem) -> None:
+    observations, start, earth = problem.observations, problem.start, problem.earth
+    rows = np.flatnonzero(problem.used & (STATION_COUNT[observations.type] == 1))
+    if not len(rows):
+        return
+
+    def observed(*types: Type) -> Floats:
+        values = np.full(len(start), np.nan)
+        chosen = rows[np.isin(observations.type[rows], types)]
+        values[observations.origin[chosen]] = observations.value[chosen]
+        return values
+
+    heights = observed(Type.H, Type.ORTHOMETRIC_HEIGHT)
+    candidates = [np.column_stack([observed(Type.X), observed(Type.Y), observed(Type.Z)])]
+    if earth:
+        candidates = [earth.ellipsoid.geodetic(candidates[0])]
+        candidates[0][np.isnan(candidates[0]).any(axis=1)] = np.nan
+        candidates.append(np.column_stack([observed(Type.LON), observed(Type.LAT), heights]))
+        if earth.projection:
+            on_grid = earth.projection.inverse(observed(Type.EASTING), observed(Type.NORTHING))
+            candidates.append(np.column_stack([*on_grid, heights]))
+        astronomic = observed(Type.ASTRONOMIC_LONGITUDE), observed(Type.ASTRONOMIC_LATITUDE)
+        if np.isnan(start[:, 0]).all() and all(np.isnan(candidate[:, 0]).all() for candidate in candidates):
+            # Deflections put these hundreds of metres out, so just one serves, as the origin of the chain.
+            origin = np.flatnonzero(np.isfinite(astronomic).all(axis=0))[:1]
+            start[origin, 0], start[origin, 1] = astronomic[0][origin], astronomic[1][origin]
+    for candidate in candidates:
+        placed = np.isnan(start[:, 0]) & np.isfinite(candidate[:, :2]).all(axis=1)
+        start[placed, :2] = candidate[placed, :2]
+        start[:, 2] = np.where(np.isnan(start[:, 2]), candidate[:, 2], start[:, 2])
+    start[:, 2] = np.where(np.isnan(start[:, 2]), heights, start[:, 2])
+
+
+def _lift_to_ellipsoid(problem: Problem, earth: Earth) -> None:
+    """Add N to the orthometric heights of the stations that have a geoid value so far."""
+    from sparsenet.adjustment.earth import load_geoid_values
+
+    source = load_geoid_values(problem.network, earth, problem.start, problem.options, problem.warnings)
+    if source:
+        problem.network = replace(problem.network, inputs=(*problem.network.inputs, source))
+    problem.start = _with_undulations(problem.start, earth)
+
+
+def _apply_geoid(problem: Problem, earth: Earth, needed: Flags) -> None:
+    from sparsenet.adjustment.earth import complete_geoid
+
+    active = needed.any(axis=1) & ~problem.lost.all(axis=1)
+    complete_geoid(problem.network, earth, problem.start, active, problem.warnings)
+    problem.start = _with_undulations(problem.start, earth)
+
+
+def _with_undulations(position: Floats, earth: Earth) -> Floats:
+    lifted = position.copy()
+    lifted[:, 2] = np.where(np.isnan(earth.orthometric), position[:, 2], earth.orthometric + earth.geoid[:, 0])
+    return lifted
+
+
+def _chain(problem: Problem, needed: Flags, wanted: Flags) -> None:
+    from sparsenet.chaining.chain import chain_earth, chain_local
+
+    arguments = problem.start, problem.observations, problem.used, wanted
+    names = problem.network.stations.name
+    if problem.earth:
+        chain = chain_earth(*arguments, problem.earth.ellipsoid, names=names)
+    else:
+        chain = chain_local(*arguments, names=names)
+    problem.start = chain.position
+    problem.warnings += chain.warnings
+    unreached = needed & _missing(chain.position)
+    if unreached.any():
+        stations = np.flatnonzero(unreached.any(axis=1)).tolist()
+        lose(problem, unreached, {at: chain.reasons.get(at, "no chain of observations reaches it") for at in stations})
+
+
+def _assume_heights(problem: Problem, needed: Flags) -> None:
+    """A station on the earth must be at some height to be sighted, even when that height is not adjusted."""
+    height = problem.start[:, 2]
+    assumed = needed[:, POSITION] & np.isnan(height)
+    if not assumed.any():
+        return
+    known = height[~np.isnan(height)]
+    level = float(np.median(known)) if len(known) else 0.0
+    problem.start = problem.start.copy()
+    problem.start[assumed, 2] = level
+    sensitive = assumed & problem.stations_of(problem.used & REDUCED_BY_HEIGHT[problem.observations.type])
+    if sensitive.any():
+        names = name_some(problem.network.stations.name.filter(sensitive))
+        problem.fault(f"Slope distances at {names} are reduced with an assumed height of {level:.0f} m: none is known.")

@@ -1,0 +1,162 @@
+"""Solve a problem: leave out what is undetermined, iterate, and give the precision and reliability of the fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsenet.adjustment.equations import Equations, SuspectRankError
+from sparsenet.adjustment.iteration import Fit, iterate, weighted_squares
+from sparsenet.adjustment.problem import Problem
+from sparsenet.adjustment.unknowns import Unknowns
+from sparsenet.arrays import Flags, Floats
+from sparsenet.errors import AdjustmentError, name_some
+from sparsenet.linalg.blocks import Blocks
+from sparsenet.quality.diagnosis import explain, lose, lose_unobserved
+from sparsenet.quality.reliability import Reliability, reliability
+
+NEARLY_DEGENERATE = 1e-5  # The limit for a station that the iteration cannot settle.
+ILL_CONDITIONED = 1e-13
+HOPELESS = 1e-15
+
+
+@dataclass(eq=False)
+class Precision:
+    """A priori cofactors."""
+
+    stations: Floats  # (n, 3, 3), along the axes of the unknowns where they were linearized.
+    nuisances: Floats  # NaN for those not estimated.
+    adjusted: Blocks  # A Q Aᵀ
+    rows: Reliability
+
+
+@dataclass(eq=False)
+class Solution:
+    """Valid until its equations are factorized again."""
+
+    equations: Equations
+    fit: Fit
+    used: Flags
+    covariance: Blocks  # Of the observations, times `factors`.
+    factors: Floats | None  # Variance factor of each row, where the weights were estimated.
+
+    @property
+    def problem(self) -> Problem:
+        return self.equations.problem
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Adjusted − observed. Before convergence, those of the last linear step."""
+        misclosure, equations = self.fit.evaluation.misclosure, self.equations
+        if self.fit.converged:
+            return misclosure
+        return misclosure + equations.design.multiply(equations.step(misclosure))
+
+    @cached_property
+    def vtpv(self) -> float:
+        return weighted_squares(self.equations.weights, self.residuals)
+
+    @property
+    def dof(self) -> int:
+        return int(self.used.sum()) - self.equations.unknowns.count + self.equations.datum.defect
+
+    @cached_property
+    def precision(self) -> Precision:
+        equations, unknowns, options = self.equations, self.equations.unknowns, self.problem.options
+        residuals = self.residuals
+        cofactors = equations.cofactors()
+        with self.problem.stopwatch.stage("quality"):
+            stations = np.zeros((len(unknowns.column), 3, 3))
+            for i in range(3):
+                for j in range(i + 1):
+                    both = np.flatnonzero(unknowns.adjusted[:, i] & unknowns.adjusted[:, j])
+                    entries = cofactors.entries(unknowns.column[both, i], unknowns.column[both, j])
+                    stations[both, i, j] = stations[both, j, i] = entries
+            nuisances = np.full(len(unknowns.estimated), np.nan)
+            columns = unknowns.nuisance_column[unknowns.estimated]
+            nuisances[unknowns.estimated] = cofactors.entries(columns, columns)
+            adjusted = cofactors.project(equations.design, self.covariance)
+            del cofactors
+            rows = reliability(
+                self.covariance, equations.weights, adjusted, residuals, self.used, options.alpha, options.power
+            )
+        return Precision(stations, nuisances, adjusted, rows)
+
+    def again(self, factors: Floats | None) -> "Solution":
+        """Solve from this state with the rows now in use, and these variance factors. Raises SuspectRankError."""
+        problem = self.problem
+        covariance = problem.covariance if factors is None else problem.covariance.scaled(np.sqrt(factors))
+        used = problem.used
+        fit = iterate(self.equations, covariance.inverse(used), self.fit.evaluation)
+        return Solution(self.equations, fit, used, covariance, factors)
+
+
+def solve(problem: Problem) -> tuple[Solution, Floats]:
+    """The solution of all that can be adjusted, and the misclosures that it started from. It may not have converged."""
+    equations = None
+    while True:
+        if not problem.used.any():
+            raise AdjustmentError("\n".join([*problem.faults, "The network has no observation that can be adjusted."]))
+        with problem.stopwatch.stage("prepare"):
+            equations = equations or Equations(Unknowns(problem))
+            evaluation, used = equations.unknowns.first_evaluation(), problem.used
+            weights = problem.covariance.inverse(used)
+        try:
+            fit = iterate(equations, weights, evaluation)
+            loose = None if fit.converged else _unsettled(equations, fit)
+            if loose is None or not loose.any():
+                return Solution(equations, fit, used, problem.covariance, None), evaluation.misclosure
+        except SuspectRankError as suspect:
+            from sparsenet.quality.mobility import mobile_aspects
+
+            with problem.stopwatch.stage("diagnose"):
+                loose = mobile_aspects(equations, suspect.design, suspect.position)
+            if not loose.any():
+                accept_weakness(equations, suspect)
+                continue
+        with problem.stopwatch.stage("diagnose"):
+            lose(problem, loose, explain(problem, loose))
+            lose_unobserved(problem)
+        equations = None
+
+
+def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
+    """The geometry is sound, so N is merely ill conditioned. Go on, unless rounding would decide the result."""
+    problem, node = equations.problem, int(equations.unknowns.node[suspect.unknown])
+    if node >= len(problem.start):
+        node = int(problem.observations.origin[problem.nuisances.first_row[node - len(problem.start)]])
+    name = problem.network.stations.name[node]
+    weakest = min(suspect.pivot, suspect.eigenvalue)
+    cause = "The standard deviations there differ too widely, or the stations are held too weakly."
+    if not weakest > HOPELESS:
+        raise AdjustmentError(f"The equations cannot be solved accurately around station {name}. {cause}")
+    warning = f"The equations are ill conditioned around station {name}, so precisions may err by 0.1% or more. {cause}"
+    if weakest < ILL_CONDITIONED and warning not in problem.warnings:
+        problem.warnings.append(warning)
+    equations.suspect_pivot = min(equations.suspect_pivot, suspect.pivot / 10)
+    equations.suspect_eigenvalue = min(equations.suspect_eigenvalue, suspect.eigenvalue / 10)
+
+
+def _unsettled(equations: Equations, fit: Fit) -> Flags:
+    from sparsenet.quality.mobility import loose_stations
+
+    moving = np.abs(equations.unknowns.by_station(fit.last_step)).max(axis=1) > 1e-4
+    patient = equations.problem.options.max_iterations >= 10
+    return loose_stations(equations, equations.design, NEARLY_DEGENERATE) & moving[:, None] & patient
+
+
+def require_convergence(solution: Solution, hints: list[str]) -> None:
+    if solution.fit.converged:
+        return
+    problem = solution.problem
+    moves = np.linalg.norm(solution.equations.unknowns.by_station(solution.fit.last_step), axis=1)
+    moving = np.argsort(-moves, kind="stable")[: max(int((moves > 1e-6).sum()), 1)]
+    names = problem.network.stations.name
+    listed = [f"{names[int(at)]} ({moves[at]:.3g} m)" for at in moving[:20]] + [""] * (len(moving) - 20)
+    count = solution.fit.iterations
+    verdict = (
+        f"The adjustment has not converged after {count} iteration{'s' * (count > 1)}. These stations still move: "
+        f"{name_some(listed, 20)}. Check their approximate coordinates, look for gross errors with --reject, "
+        "or raise --max-iterations."
+    )
+    raise AdjustmentError("\n".join([*hints, verdict]))

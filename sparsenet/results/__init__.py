@@ -1,0 +1,1 @@
+"""A solution as the user sees it: the summary, the tables, and the folder of result files."""
