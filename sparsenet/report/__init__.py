@@ -1,0 +1,1 @@
+"""The HTML report, the GeoPackage and the summary for notebooks."""
