@@ -1,4 +1,4 @@
-"""Worked examples from A. M. L. Machado, Ajustamento II (UFPR), each to its last printed digit."""
+"""Textbook examples, each to the last digit of its known result."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,1 @@
+"""Solvers and orderings, measured on the normal equations of a real network."""
