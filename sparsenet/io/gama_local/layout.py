@@ -79,15 +79,15 @@ def check_writable(network: Network) -> None:
     problems.raise_if_any()
 
 
-def losses(network: Network) -> list[str]:
-    """Warnings of what changes form, or is left out without changing the adjustment."""
+def losses(network: Network, clusters: list[tuple[str, Ints]]) -> list[str]:
+    """Warnings of what changes form or is left out."""
     observations, settings = network.observations, network.settings
     raised = (observations.instrument_height != 0) | (observations.target_height != 0)
     raised &= (observations.type == Type.HEIGHT_DIFFERENCE) | (observations.target < 0)
     unweighted = np.isnan(observations.sd)
     by_length = unweighted & (observations.type == Type.HEIGHT_DIFFERENCE) & ~np.isnan(observations.length)
     placed_length = VERTICAL_ANGLES[observations.type] & ~np.isnan(observations.length)
-    coordinate_ids = observations.id.filter(pl.Series(_KIND_OF[observations.type] == _KINDS.index("coordinates")))
+    mixed_ids = any(kind == "coordinates" and observations.id[rows].n_unique() > 1 for kind, rows in clusters)
     found = [
         (observations.group.is_not_null().any(), "gama-local has no groups, so they are left out."),
         (
@@ -99,7 +99,7 @@ def losses(network: Network) -> list[str]:
             "gama-local has no frames or epochs of observations, so they are left out.",
         ),
         (
-            coordinate_ids.n_unique() > 1,
+            mixed_ids,
             "gama-local has one id for a cluster of observed coordinates: ids that differ within one are left out.",
         ),
         (
@@ -109,7 +109,7 @@ def losses(network: Network) -> list[str]:
         (raised.any(), "Instrument and target heights of height differences and observed coordinates are left out."),
         ((observations.type == Type.VERTICAL_ANGLE).any(), "Vertical angles are written as zenith angles."),
         ((observations.type == Type.ORTHOMETRIC_HEIGHT).any(), "Observed orthometric heights are written as z."),
-        (placed_length.any(), "The lengths of zenith angles are left out: their stations' coordinates give them."),
+        (placed_length.any(), "The lengths of zenith angles are left out: their stations' coordinates will stand in."),
         (by_length.any(), "Height differences with a length and no sd get 1 mm per √km, through sigma-apr."),
         (
             (unweighted & ~by_length).any(),

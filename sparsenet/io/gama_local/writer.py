@@ -48,7 +48,7 @@ def write(network: Network, folder: Path, stem: str) -> list[str]:
         _add(body, "point", points[station])
     etree.indent(root)
     (folder / f"{stem}.gkf").write_bytes(etree.tostring(root, xml_declaration=True, encoding="UTF-8") + b"\n")
-    return losses(network)
+    return losses(network, writer.clusters)
 
 
 def _text(value: float) -> str:
@@ -72,6 +72,7 @@ class _Writer:
         self.network = network
         self.names = network.stations.name.to_list()
         self.axes = axes_of(network.settings.axes or "en")
+        self.clusters = arrange(network, north_first=self.axes[0].component == 1)
         observations = self.observations = network.observations
         self.ids = observations.id.to_list()
         code = observations.type
@@ -111,7 +112,7 @@ class _Writer:
         return involved
 
     def add_clusters(self, body: Element) -> None:
-        clusters = arrange(self.network, north_first=self.axes[0].component == 1)
+        clusters = self.clusters
         cluster_of, position = np.zeros((2, len(self.observations)), np.int64)
         for k, (_, rows) in enumerate(clusters):
             cluster_of[rows], position[rows] = k, np.arange(len(rows))
