@@ -20,7 +20,7 @@ from sparsenet.errors import AdjustmentError, InputError
 from sparsenet.linalg.blocks import Blocks
 from sparsenet.linalg.design import Design
 from sparsenet.linalg.normal import NormalEquations
-from sparsenet.linalg.threads import limited_threads
+from sparsenet.linalg.threads import limited_threads, threads_for
 
 STAGES = ("analyse", "assemble", "factorize", "solve", "invert", "project")
 COLUMNS_CHECKED = 4
@@ -64,7 +64,9 @@ def serve() -> None:
 
 def measure(system: System, solver: str, ordering: str, repeat: int = 1) -> dict[str, Any]:
     """The least seconds of each stage over `repeat` runs, with the sizes and the accuracy."""
-    _run(_small_system(), solver, ordering, {})  # Compiling and loading the kernels is no part of the figures.
+    # Loading the kernels and finding the thread pools are no part of the figures.
+    _run(_small_system(), solver, ordering, {})
+    threads_for(inf)
     seconds: dict[str, float] = {}
     outcome = _run(system, solver, ordering, seconds)
     for _ in range(repeat - 1):
