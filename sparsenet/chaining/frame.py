@@ -6,13 +6,13 @@ import numpy as np
 
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.chaining.growth import ARRIVED, BARRED, PLACED, STALE, STATE, grow
-from sparsenet.chaining.links import DISTANCE, Graph, Records, misfits, penalty
-from sparsenet.chaining.locate import LOOSE, MARGIN, MIRROR
+from sparsenet.chaining.links import DISTANCE, OUTGOING, Graph, Records, misfits, penalty
+from sparsenet.chaining.locate import GROSS, LOOSE, MARGIN, MIRROR
 from sparsenet.chaining.relax import relax
 from sparsenet.chaining.surface import NOWHERE, Points
 
 LEAST_BATCH = 100
-STRAIN = 0.05  # Penalty of a newly placed station at which errors have begun to build up.
+STRAIN = 0.15  # Penalty of a newly placed station at which errors have begun to build up.
 LOOK_AHEAD = 12  # Stations placed after each trial of a mirror position.
 MOST_TRIALS = 32
 DEEPEST_TRIAL = 10
@@ -34,7 +34,7 @@ class Frame:
         state["point"] = NOWHERE
         state["status"] = np.where(allowed, LOOSE, BARRED)
         state["status"][graph.pole] = BARRED
-        bundles = len(graph.bundle_station)
+        bundles = graph.bundle_count
         return Frame(graph, state, np.full(bundles, np.nan), np.zeros(bundles, np.int8), scaled)
 
     @property
@@ -52,14 +52,27 @@ class Frame:
         state = self.state.view(np.uint8).copy().view(STATE)  # Far quicker than field by field.
         return replace(self, state=state, orientation=self.orientation.copy(), support=self.support.copy())
 
-    def become(self, other: "Frame") -> None:
-        self.__dict__.update(other.__dict__)
+    def rescale(self, factor: float) -> None:
+        self.points[:] *= factor
+        placed = self.placed
+        if self.graph.curvature * np.abs(self.points[placed]).max() ** 2 > 1e-5:  # The spherical excess has changed.
+            for _ in range(2):
+                relax(self.graph, self.points, self.orientation, np.flatnonzero(self.state["turn"] > 0), self.scaled)
+        self.state["status"][placed] = ARRIVED
+
+    def orient_all(self) -> None:
+        """Orient even the bundles whose rays disagree."""
+        links, status = self.graph.links, self.state["status"].copy()
+        unsure = links["station"][(links["kind"] == OUTGOING) & np.isnan(self.orientation[links["bundle"]])]
+        self.state["status"][unsure[self.placed[unsure]]] = ARRIVED
+        self.step(0, force=True)
+        self.state["status"] = status
 
     def put(self, stations: Ints | int, points: Points | complex, held: bool = False) -> None:
         self.points[stations] = points
         self.state["status"][stations] = ARRIVED
         self.state["turn"][stations] = 0 if held else self.turn
-        self.turn += 1
+        self.turn += not held
 
     def misfits(self, links: Records) -> Floats:
         """In tolerances. NaN where an end is not placed or a bundle not oriented."""
@@ -69,6 +82,14 @@ class Frame:
 
     def cost(self) -> float:
         return float(penalty(self.misfits(self.graph.touching(np.flatnonzero(self.placed)))))
+
+    def contradicted(self) -> Ints:
+        """The stations at which at least two observations, and a third of all, misfit grossly."""
+        links = self.graph.links
+        links = links[(self.state["turn"] > 0)[links["station"]] | (self.state["turn"] > 0)[links["other"]]]
+        misfit = np.abs(self.misfits(links))
+        gross, total = np.bincount(links["station"], misfit > GROSS), np.bincount(links["station"], misfit >= 0)
+        return np.flatnonzero((gross > 1) & (3 * gross >= total))
 
     def step(self, most: int, slack: float = 1.0, force: bool = False) -> int:
         """Place up to `most` of the stations that have one clear position."""

@@ -127,7 +127,7 @@ def _orient(
     least, chosen = inf, 0.0
     for vote in votes[:count]:
         if vote["weight"] < 0:  # From coordinates: long lines are the better.
-            vote["weight"] = 0.05 * (vote["weight"] / longest) ** 2
+            vote["weight"] = 0.003 * (vote["weight"] / longest) ** 2
         total = -vote["weight"] * 1e-3
         for other in votes[:count]:
             total += log1p((wrap(other["value"] - vote["value"]) / other["tolerance"]) ** 2)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sparsenet.arrays import Floats, Ints
 from sparsenet.chaining.graph import carry_medians, middles, ranges
-from sparsenet.chaining.surface import Points, sight, wrap
+from sparsenet.chaining.surface import Flat, Globe, Points, sight, wrap
 
 DISTANCE, INCOMING, OUTGOING = 0, 1, 2
 # An observation agrees with approximate coordinates within three standard deviations, plus these.
@@ -51,8 +51,9 @@ class Distances(NamedTuple):
 class Graph:
     links: Records  # By station, then kind, then bundle.
     start: Ints
-    bundle_station: Ints
+    bundle_count: int
     curvature: float
+    pole_point: complex
 
     @property
     def pole(self) -> int:
@@ -70,7 +71,7 @@ class Graph:
         return links[~(second & inside[links["other"]])]
 
 
-def build_graph(count: int, rays: Rays, distances: Distances, curvature: float) -> Graph:
+def build_graph(count: int, rays: Rays, distances: Distances, surface: Flat | Globe) -> Graph:
     """The graph of `count` stations and the pole, with repeated observations reduced to their medians."""
     size = count + 1
     rays = _merge_bundles(rays, size)
@@ -90,9 +91,8 @@ def build_graph(count: int, rays: Rays, distances: Distances, curvature: float) 
     links = np.empty(len(order), LINK)
     for name, pieces in columns.items():
         links[name] = np.nan_to_num(np.concatenate(pieces)[order])
-    bundle_station = np.zeros(rays.bundle.max(initial=0) + 1, np.int64)
-    bundle_station[rays.bundle] = rays.origin
-    return Graph(links, np.searchsorted(station[order], np.arange(size + 1)), bundle_station, curvature)
+    start = np.searchsorted(station[order], np.arange(size + 1))
+    return Graph(links, start, rays.bundle.max(initial=0) + 1, surface.curvature, surface.pole)
 
 
 def _merge_bundles(rays: Rays, size: int) -> Rays:

@@ -21,6 +21,7 @@ STRONG_CROSSING = 0.3  # Sine of the angle at which two loci cross.
 LEAST_CROSSING = 5e-4
 OUTLIER = 3.0  # Misfits, in tolerances.
 GROSS = 20.0
+OWN_WEIGHT = 0.02  # Angles at the station magnify its neighbours' errors, where oriented rays only pass them on.
 MARGIN = 2.0  # Of penalty, by which one candidate must beat another.
 
 EVIDENCE = np.dtype(
@@ -116,7 +117,7 @@ def _refine(seen: Records, point: complex, curvature: float, slack: float) -> tu
             total, gradient_sum, error_sum = 0.0, 0j, 0.0
             for k in range(first, end):
                 gradient, error = seen[k]["gradient"], seen[k]["error"]
-                weight = 1 / (seen[k]["tolerance"] ** 2 + error**2)
+                weight = (OWN_WEIGHT if own else 1.0) / (seen[k]["tolerance"] ** 2 + error**2)
                 trace += weight * (gradient.real**2 + gradient.imag**2)
                 skew += weight * gradient * gradient
                 right += weight * error * gradient
@@ -265,7 +266,10 @@ def locate(
     if rival_cost < cost:
         point, rival, cost, rival_cost = rival, point, rival_cost, cost
     if isnan(cost) or crossing < LEAST_CROSSING:
-        return (CONTRADICTED if worst > GROSS else DEGENERATE), point, point, 0.0 if isnan(cost) else cost
+        # On the danger circle, noise may put the crossing on the wrong arc.
+        if worst > GROSS and seen[0]["kind"] != OUTGOING:
+            return CONTRADICTED, point, point, cost
+        return DEGENERATE, point, point, 0.0
     if agreeing < 2 and reversed_ray:
         return CONTRADICTED, point, point, cost
     if rival_cost < cost + MARGIN + min(cost, MARGIN):

@@ -1,22 +1,23 @@
 """Horizontal chaining: growth from the known stations, then from local frames, then from an arbitrary datum."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sparsenet.arrays import Flags, Ints
-from sparsenet.chaining.fitting import Fit, adopt, best_fits
+from sparsenet.chaining.fitting import adopt, best_fits
 from sparsenet.chaining.frame import Frame
 from sparsenet.chaining.graph import parts
 from sparsenet.chaining.growth import ARRIVED, PLACED, STALE
-from sparsenet.chaining.links import DISTANCE, INCOMING, OUTGOING, Graph, Records
-from sparsenet.chaining.locate import CONFLICT, GROSS, LOOSE, MIRROR
+from sparsenet.chaining.links import INCOMING, Graph, Records
+from sparsenet.chaining.locate import CONFLICT, LOOSE, MIRROR
+from sparsenet.chaining.seeds import local_frames, merge
 from sparsenet.chaining.surface import NOWHERE, Points
 
-MOST_FAILED_SEEDS = 30
-ARBITRARY_LENGTH = 1000.0
 RETRIES = 3
+REPAIRS = 3
+MOST_GUESSES = 5
 
 
 @dataclass
@@ -89,11 +90,14 @@ class Plane:
 
     def _fit_pocket(self, links: Records, allowed: Flags, free: bool) -> bool:
         unfitted: list[list[Frame]] = []
-        for versions in self._local_frames(links, allowed, unfitted):
+        for versions in local_frames(self.graph, links, allowed, unfitted, self.attempt):
             for earlier in list(unfitted):
-                if _merge(versions, earlier):
+                if merge(versions, earlier):
                     unfitted[:] = [other for other in unfitted if other is not earlier]
             fits = best_fits(self.frame, versions)
+            for _ in range(2 if fits and self.graph.curvature and not fits[0].source.scaled else 0):
+                fits[0].source.rescale(abs(fits[0].turn))  # On the earth, shape depends on size.
+                fits = best_fits(self.frame, versions) or fits
             if len(fits) == 1:
                 adopt(self.frame, fits[0])
                 return True
@@ -109,7 +113,7 @@ class Plane:
         members = np.flatnonzero(part == part[links["station"][0]])
         known, inside = members[self.frame.placed[members]], versions[0].placed
         if len(known) == 2 and not (inside[known].all() and inside.sum() > 3):
-            return False
+            return self._guess_side(members)
         if inside.sum() == 2 and not (versions[0].scaled and len(members) == 2):
             return False
         fits = best_fits(self.frame, versions, loose=True)
@@ -122,38 +126,26 @@ class Plane:
         adopt(self.frame, fits[0])
         return True
 
-    def _local_frames(self, links: Records, allowed: Flags, unfitted: list[list[Frame]]) -> Iterator[list[Frame]]:
-        """Frames grown from lines that no unfitted frame holds. A frame of distances comes with its mirror image."""
-        links = links[links["other"] != self.graph.pole]
-        line = links["station"].astype(np.int64) * len(allowed) + links["other"]
-        _, first, group = np.unique(line, return_index=True, return_inverse=True)
-        kinds = [np.bincount(group, links["kind"] == kind) > 0 for kind in (DISTANCE, INCOMING, OUTGOING)]
-        seeds = links[first]  # A line's distance comes first among its links.
-        degree = np.diff(self.graph.start)
-        ties = np.minimum(degree[seeds["station"]], degree[seeds["other"]])
-        if self.attempt:
-            ties = np.random.default_rng(self.attempt).permutation(len(seeds))
-        worth = 3 * kinds[0] + 2 * kinds[1] + 2 * kinds[2]
-        seeds = seeds[np.lexsort((-ties, -worth))]
-        for _ in range(MOST_FAILED_SEEDS):
-            if len(seeds) == 0:
-                return
-            yield _grow_from(self.graph, seeds[0], allowed)
-            held = unfitted[-1][0].placed
-            seeds = seeds[1:][~(held[seeds["station"]] & held[seeds["other"]])[1:]]
+    def _guess_side(self, members: Ints) -> bool:
+        """Take one side of the line between a part's two known stations, if that places more than one station."""
+        for station in np.intersect1d(self.frame.having(MIRROR), members)[:MOST_GUESSES].tolist():
+            trial = self.frame.branches(station)[0]
+            trial.spread()
+            new = np.intersect1d(np.flatnonzero(trial.placed & ~self.frame.placed), members)
+            if len(new) > 1:
+                self.frame.put(new, trial.points[new])
+                self.mirror_guesses += new.tolist()
+                return True
+        return False
 
-    def repair(self) -> None:
-        """Place again, from all their neighbours, the stations that many of their observations contradict."""
-        for _ in range(3):
+    def repair(self) -> bool:
+        """Place the contradicted stations again, from all their neighbours. Returns whether none remain."""
+        for _ in range(REPAIRS):
             frame = self.frame
-            links = self.graph.of(np.flatnonzero(frame.state["turn"] > 0))
-            misfit = np.abs(frame.misfits(links))
-            gross, total = (
-                np.bincount(links["station"], flags, len(frame.state)) for flags in (misfit > GROSS, misfit >= 0)
-            )
-            suspects = np.flatnonzero((gross > 1) & (3 * gross >= total))
+            contradicted = frame.contradicted()
+            suspects = contradicted[frame.state["turn"][contradicted] > 0]
             if len(suspects) == 0:
-                return
+                return len(contradicted) == 0
             trial = frame.copy()
             trial.points[suspects] = NOWHERE
             trial.state["turn"][suspects] = 0
@@ -163,84 +155,29 @@ class Plane:
             trial.orientation[:], trial.support[:] = np.nan, 0
             again = Plane(trial, None)
             again.solve()
-            again.orient_all()
+            trial.orient_all()
             if trial.placed.sum() < frame.placed.sum() or trial.cost() > frame.cost() - 1:
-                return
+                break
             self.frame, self.forced = trial, np.setdiff1d(self.forced, suspects).tolist() + again.forced
-
-    def orient_all(self) -> None:
-        frame = self.frame
-        unsure = self.graph.bundle_station[np.isnan(frame.orientation)]
-        frame.state["status"][unsure[frame.placed[unsure]]] = ARRIVED
-        frame.step(0, force=True)
+        return False
 
 
 def chain_plane(graph: Graph, points: Points, find_parts: Callable[[], Ints] | None) -> Plane:
-    """Place what can be placed. `points` holds the known stations and, last, the pole.
+    """Place what can be placed. `points` is NaN but for the known stations.
 
     If gross misfits remain, one of them may have misled the chain, so it is tried again from other starts.
     """
+    points = np.append(points, graph.pole_point)
     known = np.flatnonzero(np.isfinite(points))
     attempts = []
     for attempt in range(1 + RETRIES):
         plane = Plane(Frame.empty(graph, np.ones(len(points), bool)), find_parts, attempt)
         plane.frame.put(known, points[known], held=True)
         plane.solve()
-        plane.orient_all()
-        plane.repair()
+        plane.frame.orient_all()
         attempts.append(plane)
-        links = graph.touching(np.flatnonzero(plane.frame.state["turn"] > 0))
-        gross = links[np.abs(plane.frame.misfits(links)) > GROSS]
-        ends = np.concatenate([gross["station"], gross["other"]])
-        if len(np.unique(ends)) == len(ends) and not plane.forced:  # Lone misfits are the gross errors themselves.
+        if plane.repair() and not plane.forced:
             break
     if len(attempts) == 1:
         return attempts[0]
     return min(attempts, key=lambda plane: (-plane.frame.placed.sum(), plane.frame.cost()))
-
-
-def _grow_from(graph: Graph, seed: Records, allowed: Flags) -> list[Frame]:
-    frame = Frame.empty(graph, allowed, scaled=bool(seed["kind"] == DISTANCE))
-    frame.put(seed["station"], 0j, held=True)
-    frame.put(seed["other"], complex(seed["value"] if frame.scaled else ARBITRARY_LENGTH))
-    frame.step(0)
-    frame.step(1)
-    mirrored = frame.having(MIRROR)
-    if frame.placed.sum() == 2 and len(mirrored):
-        # The best-shaped triangle, on one side and on the other.
-        state = frame.state[mirrored]
-        station = mirrored[np.argmax(np.abs(state["best"] - state["rival"]) / np.abs(state["best"]))]
-        versions = frame.branches(station)
-    else:
-        versions = [frame]
-    for version in versions:
-        _spread_and_scale(version)
-    return versions
-
-
-def _spread_and_scale(frame: Frame) -> None:
-    """Grow a local frame, and give it the scale of the distances that it comes to hold."""
-    frame.spread()
-    if frame.scaled:
-        return
-    links = frame.graph.of(np.flatnonzero(frame.placed))
-    links = links[(links["kind"] == DISTANCE) & frame.placed[links["other"]] & (links["value"] > 0)]
-    if len(links):
-        scale = np.median(links["value"] / np.abs(frame.points[links["station"]] - frame.points[links["other"]]))
-        frame.points[:] *= scale
-        frame.state["status"][frame.placed] = ARRIVED
-        frame.scaled = True
-        frame.spread()
-
-
-def _merge(versions: list[Frame], earlier: list[Frame]) -> bool:
-    """Take an earlier frame into each version of a new one, if it fits them all in just one way."""
-    if not (versions[0].placed & earlier[0].placed).any():
-        return False
-    fits: list[list[Fit]] = [best_fits(version, earlier) for version in versions]
-    if any(len(found) != 1 for found in fits):
-        return False
-    for version, found in zip(versions, fits, strict=True):
-        adopt(version, found[0])
-        _spread_and_scale(version)
-    return True

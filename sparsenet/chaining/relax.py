@@ -39,7 +39,9 @@ def relax(graph: Graph, points: Points, orientation: Floats, stations: Ints, sca
     ]
     normal = design.T @ design
     normal = normal + diags_array(DAMPING * normal.diagonal() + 1e-12)
-    factor = splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    factor = splu(
+        normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=4, options={"SymmetricMode": True}
+    )
     step = -factor.solve(design.T @ (root_weight * misfit))
     points[stations] += step[: 2 * len(stations)].view(np.complex128)
     orientation[bundles] += step[2 * len(stations) :]

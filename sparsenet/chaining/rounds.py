@@ -24,7 +24,7 @@ ROUGH = 0.003  # Relative sd of what is reduced at a guessed position.
 WARNINGS = {
     "origin": "No coordinates reach {}, so they were started at an arbitrary origin.",
     "height": "No height reaches {}, so their heights were started at an arbitrary level.",
-    "mirror": "The observations fit {} as well in a mirror image, and one of the two was taken."
+    "mirror": "The observations fit {} equally well in two ways, such as mirror images, and one was taken."
     " Give approximate coordinates for one of these stations to choose.",
     "forced": "The observations that locate {} disagree grossly, so the approximate coordinates may be far out.",
 }
@@ -76,6 +76,7 @@ class _Rounds:
         self.slopes = Slopes(survey.observations, survey.rows, len(position), radius)
         self.relative_height, self.height_root = self.position[:, 2], np.arange(len(position))
         self.reduced_count = -1
+        self.level = False  # Whether slope distances that nothing reduces are taken as horizontal.
 
     @property
     def placed(self) -> Flags:
@@ -88,7 +89,7 @@ class _Rounds:
     def run(self) -> None:
         """Take the surest step that finds anything, then begin again."""
         steps = [self._carry_vectors, self._chain_plane, self._chain_space, self._start_vectors, self._start_plane]
-        steps += [self._start_space, self._start_heights]
+        steps += [self._start_space, self._start_heights, self._assume_level]
         if self.ellipsoid is not None and not self.placed.any():
             steps = [self._start_heights]
         self._carry_heights()
@@ -182,7 +183,10 @@ class _Rounds:
             first, second = self.survey.edges(self.survey.horizontal_rows)
             nearest, root = carry(guess[:, :2], first, second, np.zeros((len(first), 2)))
             nearest[root != ANCHORED] = self.origin[:2]
-            vectors = np.einsum("kij,kj->ki", horizon(nearest[origin]), vectors)
+            start = np.column_stack([nearest[origin], self._with_heights()[origin, 2]])
+            end = self._from_cartesian(self._cartesian(start) + vectors)
+            end[:, 2] = start[:, 2] = 0.0
+            vectors = np.einsum("kij,kj->ki", horizon(start), self._cartesian(end) - self._cartesian(start))
             sd = ROUGH if self.earlier is None else 0.0
         length = np.hypot(vectors[:, 0], vectors[:, 1])
         azimuths = Distances(origin, target, np.arctan2(vectors[:, 0], vectors[:, 1]), np.full(len(rows), sd))
@@ -193,10 +197,11 @@ class _Rounds:
             return
         survey, surface = self.survey, self.surface
         near = survey.around(~self.placed)
-        level = ~self.lacking[:, 1] & last_resort
         azimuths, lengths = self._courses()
         spans = self.slopes.spans(
-            np.where(self.height_root == ANCHORED, 0, self.origin[2]) + self.relative_height, self.height_root, level
+            np.where(self.height_root == ANCHORED, 0, self.origin[2]) + self.relative_height,
+            self.height_root,
+            self.level,
         )
         origin, target, length, sd = (
             np.concatenate(column) for column in zip(survey.distances(), lengths, spans, strict=True)
@@ -207,10 +212,8 @@ class _Rounds:
             return
         self.reduced_count = kept.sum()
         distances = Distances(origin[kept], target[kept], surface.sight_length(length[kept]), sd[kept])
-        graph = build_graph(
-            survey.count, survey.rays(near, surface.pole_azimuth, azimuths), distances, surface.curvature
-        )
-        points = np.append(surface.project(self.position), surface.pole)
+        graph = build_graph(survey.count, survey.rays(near, surface.pole_azimuth, azimuths), distances, surface)
+        points = surface.project(self.position)
         may_start = last_resort or not self._waits_for_space()
         plane = self.plane = chain_plane(graph, points, (lambda: survey.horizontal_parts) if may_start else None)
         new = plane.frame.placed[:-1] & ~self.placed
@@ -222,6 +225,12 @@ class _Rounds:
     def _start_plane(self) -> None:
         self._chain_plane(last_resort=True)
 
+    def _assume_level(self) -> None:
+        """On the earth a position is of use without a height."""
+        if self.ellipsoid is not None:
+            self.level = True
+            self._start_plane()
+
     def _waits_for_space(self) -> bool:
         """Whether some range has yet to be used, so that it is too soon to choose a datum."""
         origin, target = self.survey.ends(self.survey.of(RANGES))
@@ -232,7 +241,7 @@ class _Rounds:
         unreduced = self.height_root[origin] != self.height_root[target]
         lacking = self.lacking.any(axis=1)
         clocked = len(self.survey.of(RANGES)) > len(self.slopes.ranges.key)
-        if not ((unreduced | clocked) & (lacking[origin] | lacking[target])).any():
+        if self.level or not ((unreduced | clocked) & (lacking[origin] | lacking[target])).any():
             return None
         plumbed = np.flatnonzero(self.placed & np.isnan(self.position[:, 2]))
         plumb_ties = np.zeros(2 * len(plumbed), TIE)

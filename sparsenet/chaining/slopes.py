@@ -86,10 +86,10 @@ class Slopes:
         found = np.isfinite(rise)
         return zeniths.low[found], zeniths.high[found], rise[found]
 
-    def spans(self, height: Floats, root: Ints, level: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+    def spans(self, height: Floats, root: Ints, level: bool) -> tuple[Ints, Ints, Floats, Floats]:
         """Horizontal distances at height zero, and their sd. Heights with the same `root` can be compared.
 
-        A slope distance that nothing reduces is taken as horizontal if both its stations are flagged `level`.
+        A slope distance that nothing reduces is taken as horizontal if `level`.
         """
         ranges, zeniths = self.ranges, self.zeniths
 
@@ -100,7 +100,7 @@ class Slopes:
         upward = np.where(zeniths.sign > 0, zeniths.value, np.pi - zeniths.value)
         span = self._triangle(np.arange(len(ranges.key)), zeniths.median_for(ranges.key, upward))[0]
         span = np.where(np.isnan(span), np.sqrt(np.maximum(ranges.value**2 - rise(ranges) ** 2, 0)), span)
-        guessed = np.isnan(span) & level[ranges.low] & level[ranges.high]
+        guessed = np.isnan(span) & level
         span = np.where(guessed, ranges.value, span)
         span_sd = np.where(guessed, 0.003 * span, ranges.sd)
         # A steep zenith angle between known heights gives a distance, where none was measured.
