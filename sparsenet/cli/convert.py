@@ -2,11 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from sparsenet.cli.options import READ, values, with_flags
 
+
+@with_flags(READ)
 def command(
     inputs: Annotated[
         list[Path],
@@ -22,19 +25,12 @@ def command(
     crs: Annotated[
         str | None, typer.Option("--crs", metavar="CRS", help="The CRS of the input, where it does not say.")
     ] = None,
-    angle_unit: Annotated[
-        str, typer.Option(metavar="deg|gon|dms", help="Unit of plain numbers in CSV angles.")
-    ] = "deg",
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Encoding of the input text.")] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="point|comma", help="The decimal mark, where a table leaves it open.")
-    ] = None,
+    **flags: Any,
 ) -> None:
     """Write a network in another format, or adjusted stations as input for the next run."""
     from sparsenet.io.convert import convert
 
-    reading = {"angle_unit": angle_unit, "encoding": encoding, "decimal": decimal}
-    done = convert(inputs, to.lower(), out, model and model.lower(), crs, reading)
+    done = convert(inputs, to.lower(), out, model and model.lower(), crs, values(READ, flags))
     for warning in done.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(

@@ -50,11 +50,24 @@ def read_adjusted(table: Path) -> Network:
         geographic = [pl.col("lon"), pl.col("lat"), pl.coalesce("h", "orthometric_height")]
         given = [pl.when(by_xyz).then(name).otherwise(other) for name, other in zip("xyz", geographic, strict=True)]
         orthometric = ~by_xyz & pl.col("h").is_null() & pl.col("orthometric_height").is_not_null()
+        if rows.select(
+            (pl.col("h") == pl.col("orthometric_height")).all() & pl.col("orthometric_height").count().gt(0)
+        ).item():
+            reading.warnings.append(
+                f"{source.name}: the run had no geoid, so its heights h are not truly ellipsoidal. "
+                "Do not hold them fixed in a run with one."
+            )
+    # What was fixed is not in doubt, unless the result leaves it empty.
+    lost = pl.any_horizontal(fixed & value.is_null() for fixed, value in zip(held, given, strict=True))
+    if freed := rows.filter(lost)["id"].to_list():
+        reading.warnings.append(f"{source.name}: these lose the fix of coordinates that it lacks: {name_some(freed)}.")
+    held = [fixed & value.is_not_null() for fixed, value in zip(held, given, strict=True)]
+    kept = [held[0] | held[1], held[0] | held[1], held[2]]
     stations = rows.select(
         "line",
         *(
-            pl.when(~missing | fixed).then(value).alias(name)
-            for name, value, fixed in zip("xyz", given, held, strict=True)
+            pl.when(~missing | keep).then(value).alias(name)
+            for name, value, keep in zip("xyz", given, kept, strict=True)
         ),
         name=pl.col("id"),
         kind=kind,

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import sparsenet
 from sparsenet.errors import InputError
 from sparsenet.io.convert import convert
 from sparsenet.io.formats import read
@@ -76,3 +77,27 @@ def test_a_result_replaces_the_coordinates_of_other_files(tmp_path):
 def test_a_damaged_result_is_refused(tmp_path, table, summary, message):
     with pytest.raises(InputError, match=message):
         next_input(tmp_path, result(tmp_path, table, **summary))
+
+
+def test_a_fix_needs_its_coordinate(tmp_path):
+    folder = result(tmp_path, LOCAL.replace(",z,7,8", ",xz,,"), model="local")
+    done = convert([folder], "csv", tmp_path / "next")
+    assert list(read(tmp_path / "next").stations.fixed[2]) == [False, False, True]
+    assert done.warnings[0].endswith("coordinates that it lacks: C.")
+
+
+@pytest.mark.parametrize("to", ["csv", "dna", "dynaml"])
+def test_a_second_run_starts_where_the_first_ended(tmp_path, to):
+    vectors = "from,to,dx,dy,dz,cxx,cxy,cxz,cyy,cyz,czz\n" + "".join(
+        f"{ends},{values},1e-4,0,0,1e-4,0,1e-4\n"
+        for ends, values in [("A,B", "100,0,0"), ("B,C", "0,200,0"), ("A,C", "100.03,200,0")]
+    )
+    paths = saved(tmp_path, "id,lat,lon,orthometric_height,fix\nA,-37,145,10,enu\n", vectors)
+    first = sparsenet.adjust(read(*paths))
+    first.write(tmp_path / "first", report=False)
+    assert "no geoid" in convert([tmp_path / "first", paths[1]], to, tmp_path / "next").warnings[0]
+    network = read(tmp_path / "next")
+    expected = first.coordinates.select("lon", "lat", "h").to_numpy()
+    assert (abs(network.stations.coordinates - expected) < [1e-10, 1e-10, 1e-6]).all()
+    second = sparsenet.adjust(network).summary
+    assert (second.dof, second.vtpv) == (3, pytest.approx(3))

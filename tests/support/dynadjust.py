@@ -180,7 +180,8 @@ def assert_same_network(one, other):
     np.testing.assert_array_equal(one.stations.cartesian_axes[partly], other.stations.cartesian_axes[partly])
     np.testing.assert_allclose(one.stations.coordinates, other.stations.coordinates, rtol=1e-13, atol=1e-13)
     assert one.stations.description.to_list() == other.stations.description.to_list()
-    assert (one.settings.frame, one.settings.epoch) == (other.settings.frame, other.settings.epoch)
+    assert one.settings.frame == other.settings.frame
+    assert abs((one.settings.epoch or 0) - (other.settings.epoch or 0)) <= 0.5 / 365  # DNA epochs are dates.
 
     # Native tables keep vectors apart from the other types.
     orders = [np.argsort(network.observations.type, stable=True) for network in (one, other)]

@@ -89,6 +89,8 @@ class Lines:
         if len(joined) == len(rows):
             return pl.repeat(None, len(rows), dtype=pl.String, eager=True)
         texts = pl.Series([joined[:-1].tobytes().decode(errors="replace")]).str.split("\n")[0]
+        if joined.max() >= 128:
+            texts = texts.str.strip_chars()  # No-break spaces would make another station of the same name.
         return texts.replace("", None) if (texts == "").any() else texts
 
     def parse(self, rows: Ints, fields: Sequence[tuple[Field, int]]) -> Floats:

@@ -76,7 +76,7 @@ def station_records(network: Network, target: str, problems: Problems, warnings:
     if len(unlocated):
         warnings.append(
             f"Coordinates that are not known are left blank, for {name_some(unlocated.to_list())}. "
-            "sparsenet chains them. DynAdjust needs them: adjust first, and convert the result folder with the observations."
+            "sparsenet chains them. DynAdjust needs them: adjust first, and convert the result too."
         )
     if stations.datum.any():
         warnings.append(

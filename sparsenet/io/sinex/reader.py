@@ -62,7 +62,11 @@ def read(sources: list[Source], reading: Reading) -> Tables:
         offset += part.observations.height
     if not stations:
         return Tables()
-    return Tables(pl.concat(stations), pl.concat(observations), pl.concat(pairs), settings=Settings(model="geocentric"))
+    rows = pl.concat(observations)
+    # Beside other files, a solution is only observations: those files say where and when the network is.
+    alone = len(sources) == len(reading.inputs)
+    shared = {name: rows[name][0] for name in ("frame", "epoch") if alone and rows[name].n_unique() == 1}
+    return Tables(pl.concat(stations), rows, pl.concat(pairs), settings=Settings(model="geocentric", **shared))
 
 
 def _read_file(source: Source, warnings: list[str]) -> Tables:

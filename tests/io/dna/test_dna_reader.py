@@ -120,6 +120,7 @@ def test_numbers_of_up_to_15_digits_are_exact(tmp_path):
         lambda text: text.replace("  1.606  1.565 ", "   1.606  1.565"),
         lambda text: text.replace("107 21 43.7701", " 1072143.77010"),
         lambda text: text.rstrip(),
+        lambda text: text.replace("H ALPHA ", "H ALPHA\N{NO-BREAK SPACE}"),
     ],
 )
 def test_ways_of_saving_a_file(tmp_path, network, change):

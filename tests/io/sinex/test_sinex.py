@@ -48,6 +48,7 @@ def test_every_form_of_matrix_gives_the_marginal_covariance(tmp_path, triangle, 
     np.testing.assert_array_equal(rows.value, XYZ.ravel())
     np.testing.assert_allclose(dense_covariance(network), COVARIANCE[np.ix_(POSITIONS, POSITIONS)], rtol=1e-10)
     assert (set(rows.frame), set(rows.epoch), network.settings.model) == ({"IGS14"}, {2020.5}, "geocentric")
+    assert (network.settings.frame, network.settings.epoch) == ("IGS14", 2020.5)
     assert len(network.warnings) == 1
     assert "VELX, VELY and VELZ are marginalised" in network.warnings[0]
 
@@ -64,6 +65,7 @@ def test_several_solutions_of_a_site_are_stations_of_their_own(tmp_path, sites, 
 
 def test_sites_merge_with_stations_of_other_files(tmp_path):
     network = read_texts(tmp_path, solution(), solution("U"), "id,lat,lon,h,fix\nKARR,-0.5,117,109,u\n")
+    assert (network.settings.frame, network.settings.epoch) == (None, None)
     karr = network.stations.name.to_list().index("KARR")
     assert (len(network.stations), list(network.stations.coordinates[karr])) == (2, [117, -0.5, 109])
     np.testing.assert_array_equal(dense_covariance(network)[:6, :6], dense_covariance(network)[6:, 6:])
