@@ -60,7 +60,8 @@ class Survey:
 
     def sight(self, i, j, instrument=0.0, target=0.0):
         """Astronomic azimuth and zenith angle in degrees, and the slope distance."""
-        line = self.xyz[j] + target * self.plumb(j)[2] - self.xyz[i] - instrument * self.plumb(i)[2]
+        ends = self.position[[i, j]] + [[0, 0, instrument], [0, 0, target]]  # Along the normal, as documented.
+        line = geocentric(*ends[1]) - geocentric(*ends[0])
         east, north, up = self.plumb(i) @ line
         azimuth, zenith = np.degrees([np.arctan2(east, north), np.arctan2(np.hypot(east, north), up)])
         return azimuth % 360, zenith, np.linalg.norm(line)
