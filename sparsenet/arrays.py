@@ -1,10 +1,13 @@
-"""Names for the array types in annotations."""
+"""Names for the array types in annotations.
 
-from typing import Any
+They tell the reader what an array holds. The checker is told less, because NumPy's stubs get the element type of
+`bincount` wrong, and take `any(axis=1)` for a possible scalar.
+"""
 
-import numpy as np
+from typing import Any, TypeAlias
+
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Flags = NDArray[np.bool_]
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags: TypeAlias = Any

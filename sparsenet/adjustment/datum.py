@@ -20,6 +20,7 @@ class Datum:
         self.freedoms = parts.freedoms
         self.defect = sum(freedom.defect for freedom in self.freedoms)
         self.floating = np.zeros(len(self.problem.start), bool)
+        self.loose = np.zeros((len(self.floating), 2), bool)  # Lone stations that swing about control: not a datum.
         self.warnings: list[str] = []
         self.faults: list[str] = []
         self._carriers = [self._carrier(freedom) for freedom in self.freedoms]
@@ -76,7 +77,15 @@ class Datum:
             defects = parts.controlled_defects[aspect]
             afloat = [freedom for freedom in free if 0 in defects or (defects and not freedom.controlled)]
             for freedom in afloat:
-                self.floating[freedom.stations[freedom.moving.any(axis=1)]] = True
+                stations = freedom.stations[freedom.moving.any(axis=1)]
+                self.floating[stations] = True
+                self.loose[stations, aspect] = freedom.controlled and len(stations) == 1
+            self.warnings += [
+                f"The control leaves {self._names(freedom, 5)} a datum defect of {freedom.defect} in position, "
+                "which inner constraints settle."
+                for freedom in free[:MOST_NAMED]
+                if freedom.controlled and freedom not in afloat
+            ]
             self.faults += [
                 f"The {what} of {self._names(freedom)} are tied to {'too little' if freedom.controlled else 'no'} "
                 "control. They are adjusted as a free network, and marked floating."
@@ -91,8 +100,8 @@ class Datum:
                     f"own: those of {name_some(starts)}."
                 )
 
-    def _names(self, freedom: Freedom) -> str:
-        return name_some(self.problem.network.stations.name[freedom.stations[freedom.moving.any(axis=1)]], MOST_NAMED)
+    def _names(self, freedom: Freedom, most: int = MOST_NAMED) -> str:
+        return name_some(self.problem.network.stations.name[freedom.stations[freedom.moving.any(axis=1)]], most)
 
     def _systems(self) -> Ints:
         """The independent systems of equations, for each unknown. A correlation or a shared unknown joins parts."""

@@ -32,7 +32,8 @@ class Equations:
         self.normal: NormalEquations
         self.design: Design
         self.weights: Blocks
-        self.position: Floats  # Where `design` was linearized.
+        self.position: Floats  # Where `design` was linearized,
+        self.misclosure: Floats  # and W there.
         self.shift: Floats | None = None
         self._correction: Correction | None = None
         self.suspect_pivot, self.suspect_eigenvalue = SUSPECT_PIVOT, SUSPECT_EIGENVALUE

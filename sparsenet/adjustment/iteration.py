@@ -36,6 +36,7 @@ def iterate(equations: Equations, weights: Blocks, evaluation: Evaluation) -> Fi
         design = unknowns.design(evaluation)
         _require_finite(problem, design, evaluation)
         equations.factorize(design, weights, evaluation.state.position)
+        equations.misclosure = evaluation.misclosure
         step = equations.step(evaluation.misclosure)
         if linear:
             return _refine(equations, evaluation, step)

@@ -9,9 +9,7 @@ from sparsenet.adjustment.nuisance import group_labels
 from sparsenet.adjustment.options import Options
 from sparsenet.adjustment.prepare import prepare
 from sparsenet.adjustment.problem import Problem
-from sparsenet.results.result import Result
 from sparsenet.adjustment.solution import Solution, require_convergence, solve
-from sparsenet.results.summary import Verdict
 from sparsenet.arrays import Floats, Ints
 from sparsenet.errors import AdjustmentError, InputError
 from sparsenet.linalg.blocks import Blocks
@@ -23,6 +21,8 @@ from sparsenet.quality import suspects
 from sparsenet.quality.rejection import Snooper
 from sparsenet.quality.two_marks import names_of_two_marks
 from sparsenet.quality.variance import VarianceComponents
+from sparsenet.results.result import Result
+from sparsenet.results.summary import Verdict
 from sparsenet.timing import Stopwatch
 
 MOST_ALTERNATIONS = 10  # Between rejecting and reweighing.
@@ -96,15 +96,15 @@ class LinearSystem:
 
     design: Design
     weights: Blocks
-    misclosure: Floats  # At the approximate coordinates, with 0 in rows that are not used.
+    misclosure: Floats  # Where the design was linearized, with 0 in rows that are not used.
     node: Ints
     shift: Floats  # The diagonal that anchors free parts.
 
 
 def linear_system(network: Network, **options: Any) -> LinearSystem:
-    solution, misclosure = solve(prepare(network, Options.checked(**options), Stopwatch()))
+    solution, _ = solve(prepare(network, Options.checked(**options), Stopwatch()))
     require_convergence(solution, [])
     equations = solution.equations
     shift = np.zeros(equations.unknowns.count) if equations.shift is None else equations.shift
-    misclosure = np.where(solution.used, misclosure, 0.0)
+    misclosure = np.where(solution.used, solution.equations.misclosure, 0.0)
     return LinearSystem(equations.design, equations.weights, misclosure, equations.unknowns.node, shift)

@@ -49,7 +49,7 @@ def _set_out(network: Network, options: Options, stopwatch: Stopwatch) -> Proble
             reduced = reduce_series(network, options.series_limit)
         network = reduced.network
         warnings += [warning for warning in reduced.warnings if warning not in warnings]
-    model = _model(network, options)
+    model = model_of(network, options)
     geometry: Geometry
     if model == "local":
         _require_local(network, options, warnings)
@@ -82,9 +82,10 @@ def _set_out(network: Network, options: Options, stopwatch: Stopwatch) -> Proble
     return problem
 
 
-def _model(network: Network, options: Options) -> str:
+def model_of(network: Network, options: Options) -> str:
     stations = network.stations
-    geographic = (stations.kind != Kind.CARTESIAN).any() or EARTH_ONLY[network.observations.type].any()
+    placed = (stations.kind != Kind.CARTESIAN) & ~np.isnan(stations.coordinates[:, 0])
+    geographic = placed.any() or EARTH_ONLY[network.observations.type].any() or options.geoid
     return options.model or network.settings.model or ("geocentric" if geographic else "local")
 
 

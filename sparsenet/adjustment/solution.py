@@ -13,6 +13,7 @@ from sparsenet.arrays import Flags, Floats
 from sparsenet.errors import AdjustmentError, name_some
 from sparsenet.linalg.blocks import Blocks
 from sparsenet.quality.diagnosis import explain, lose, lose_unobserved
+from sparsenet.quality.mobility import loose_stations, mobile_aspects
 from sparsenet.quality.reliability import Reliability, reliability
 
 NEARLY_DEGENERATE = 1e-5  # The limit for a station that the iteration cannot settle.
@@ -93,31 +94,36 @@ class Solution:
 
 def solve(problem: Problem) -> tuple[Solution, Floats]:
     """The solution of all that can be adjusted, and the misclosures that it started from. It may not have converged."""
-    equations = None
-    while True:
-        if not problem.used.any():
-            raise AdjustmentError("\n".join([*problem.faults, "The network has no observation that can be adjusted."]))
+    while problem.used.any():
         with problem.stopwatch.stage("prepare"):
-            equations = equations or Equations(Unknowns(problem))
-            evaluation, used = equations.unknowns.first_evaluation(), problem.used
-            weights = problem.covariance.inverse(used)
+            equations = Equations(Unknowns(problem))
+        outcome = equations.datum.loose if equations.datum.loose.any() else _attempt(equations)
+        if isinstance(outcome, tuple):
+            return outcome
+        with problem.stopwatch.stage("diagnose"):
+            lose(problem, outcome, explain(problem, outcome))
+            lose_unobserved(problem)
+    raise AdjustmentError("\n".join([*problem.faults, "The network has no observation that can be adjusted."]))
+
+
+def _attempt(equations: Equations) -> tuple[Solution, Floats] | Flags:
+    """A solution with its first misclosures, or else the (n, 2) aspects that prove undetermined."""
+    problem, used = equations.problem, equations.problem.used
+    while True:
+        with problem.stopwatch.stage("prepare"):
+            evaluation, weights = equations.unknowns.first_evaluation(), problem.covariance.inverse(used)
         try:
             fit = iterate(equations, weights, evaluation)
-            loose = None if fit.converged else _unsettled(equations, fit)
-            if loose is None or not loose.any():
-                return Solution(equations, fit, used, problem.covariance, None), evaluation.misclosure
         except SuspectRankError as suspect:
-            from sparsenet.quality.mobility import mobile_aspects
-
             with problem.stopwatch.stage("diagnose"):
                 loose = mobile_aspects(equations, suspect.design, suspect.position)
-            if not loose.any():
-                accept_weakness(equations, suspect)
-                continue
-        with problem.stopwatch.stage("diagnose"):
-            lose(problem, loose, explain(problem, loose))
-            lose_unobserved(problem)
-        equations = None
+            if loose.any():
+                return loose
+            accept_weakness(equations, suspect)
+            continue
+        if not fit.converged and (loose := _unsettled(equations, fit)).any():
+            return loose
+        return Solution(equations, fit, used, problem.covariance, None), evaluation.misclosure
 
 
 def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
@@ -138,8 +144,6 @@ def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
 
 
 def _unsettled(equations: Equations, fit: Fit) -> Flags:
-    from sparsenet.quality.mobility import loose_stations
-
     moving = np.abs(equations.unknowns.by_station(fit.last_step)).max(axis=1) > 1e-4
     patient = equations.problem.options.max_iterations >= 10
     return loose_stations(equations, equations.design, NEARLY_DEGENERATE) & moving[:, None] & patient

@@ -7,6 +7,8 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
+from sparsenet.adjustment.options import Options
+from sparsenet.adjustment.prepare import model_of
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.batch.axes import to_own_axes
 from sparsenet.errors import InputError, Problems, name_some
@@ -54,7 +56,8 @@ def replace_control(network: Network, control: Network, model: str | None) -> tu
     rows, new_rows = rows[is_fixed], new_rows[is_fixed]
     old, new = stations.take(rows), control.stations.take(new_rows)
 
-    on_earth = (model or network.settings.model or "local") != "local"
+    model = model_of(network, Options(model=model))
+    on_earth = model != "local"
     taken, faults = _on_earth(old, new) if on_earth else _on_plane(old, new, network.settings.axes or "en", control)
     problems = Problems()
     for fault, bad in faults.items():
@@ -74,8 +77,11 @@ def replace_control(network: Network, control: Network, model: str | None) -> tu
         names = name_some(old.name[np.flatnonzero(taken.any(axis=1))].to_list())
         warnings.append(f"{source.name} replaced the control coordinates of {names}.")
     changes = _changes(old, stations.take(rows), taken, None if on_earth else network.settings.axes or "en")
-    inputs = (*network.inputs, source)
-    return replace(network, stations=stations, inputs=inputs, warnings=(*network.warnings, *warnings)), changes
+    settings = (
+        replace(network.settings, model="geocentric") if on_earth else network.settings
+    )  # Whatever the new kinds.
+    network = replace(network, stations=stations, settings=settings, inputs=(*network.inputs, source))
+    return replace(network, warnings=(*network.warnings, *warnings)), changes
 
 
 def _on_plane(old: Stations, new: Stations, axes: str, control: Network) -> tuple[Flags, dict[str, Flags]]:

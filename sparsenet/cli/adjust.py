@@ -43,6 +43,10 @@ def command(inputs: Inputs, out: Out, between: Between = None, sinex: Sinex = No
         from sparsenet.results.files import ALWAYS
         from sparsenet.results.text import summary_lines
 
+        if sites:
+            from sparsenet.io.sinex.writer import require_site_codes
+
+            require_site_codes(list(dict.fromkeys(sites)))
         network = sparsenet.read(*inputs, **values(READ, flags))
         require_writable(out, ALWAYS, network.inputs)
         result = sparsenet.adjust(network, **options)

@@ -43,7 +43,7 @@ class Blocks:
         variances: Floats, first: Ints, second: Ints, covariances: Floats, largest: int | None = None
     ) -> "Blocks":
         """The symmetric matrix with these entries. Rows linked by pairs share a block; repeated pairs add up."""
-        first, second = np.require(first, np.int64, "CW"), np.require(second, np.int64, "CW")
+        first, second = np.require(first, np.int64, ("C", "W")), np.require(second, np.int64, ("C", "W"))
         block = components(len(variances), first, second)
         sizes = np.bincount(block)
         rows = np.argsort(block, kind="stable")
@@ -52,7 +52,7 @@ class Blocks:
             raise BlockTooLargeError(int(rows[start[sizes.argmax()]]), int(sizes.max()))
         offset = np.concatenate([[0], np.cumsum(sizes * sizes)])
         values = np.zeros(offset[-1])
-        diagonal, pairs = np.require(variances, np.float64, "CW"), np.require(covariances, np.float64, "CW")
+        diagonal, pairs = np.require(variances, np.float64, ("C", "W")), np.require(covariances, np.float64, ("C", "W"))
         _fill(start, rows, offset, values, block, diagonal, first, second, pairs)
         return Blocks(start, rows, offset, values)
 
@@ -89,7 +89,7 @@ class Blocks:
 
     def multiply(self, vector: Floats) -> Floats:
         """This matrix times a vector. A zero entry times NaN counts as zero, so unused rows may hold anything."""
-        return _multiply(self.start, self.rows, self.offset, self.values, np.require(vector, np.float64, "CW"))
+        return _multiply(self.start, self.rows, self.offset, self.values, np.require(vector, np.float64, ("C", "W")))
 
     def product(self, other: "Blocks") -> "Blocks":
         """This matrix times another of the same layout."""
@@ -104,7 +104,7 @@ class Blocks:
 
     def inverse(self, used: Flags | None = None) -> "Blocks":
         """The inverse of the rows and columns in use, with zeros in the others."""
-        used = np.ones(len(self.rows), bool) if used is None else np.require(used, bool, "CW")
+        used = np.ones(len(self.rows), bool) if used is None else np.require(used, bool, ("C", "W"))
         failed = np.zeros(len(self), bool)
         result = self.with_values(np.zeros(len(self.values)))
         _invert(self.start, self.rows, self.offset, self.values, used, result.values, failed)

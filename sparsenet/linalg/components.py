@@ -11,7 +11,7 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
 
     A pair with a negative member links nothing.
     """
-    return _components(count, np.require(first, np.int64, "CW"), np.require(second, np.int64, "CW"))
+    return _components(count, np.require(first, np.int64, ("C", "W")), np.require(second, np.int64, ("C", "W")))
 
 
 @kernel

@@ -31,7 +31,7 @@ class Design:
     def transpose_multiply(self, y: Floats) -> Floats:
         """Aᵀ y. Entries of y that belong to empty rows are not read."""
         product = np.zeros(self.columns)
-        _multiply(self.indptr, self.indices, self.values, np.require(y, np.float64, "CW"), product, True)
+        _multiply(self.indptr, self.indices, self.values, np.require(y, np.float64, ("C", "W")), product, True)
         return product
 
     def matrix(self) -> Any:

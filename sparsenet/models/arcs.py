@@ -1,5 +1,7 @@
 """Distances between the stations' foot points on the ellipsoid."""
 
+from typing import Any
+
 import numpy as np
 
 from sparsenet.arrays import Ints
@@ -18,9 +20,8 @@ def geodesics(observations: Observations, rows: Ints, sites: Sites, result: Line
     start, end = sites.position[origin], sites.position[target]
     # Lists, because pyproj takes an array of one element for a scalar.
     ends = [column.tolist() if len(rows) == 1 else column for column in (*start.T[:2], *end.T[:2])]
-    forward, back, length = map(
-        np.asarray, Geod(a=ellipsoid.semi_major, f=ellipsoid.flattening).inv(*ends, radians=True)
-    )
+    geod: Any = Geod(a=ellipsoid.semi_major, f=ellipsoid.flattening)
+    forward, back, length = map(np.asarray, geod.inv(*ends, radians=True))
     meridian, prime_vertical = ellipsoid.radii((start[:, 1] + end[:, 1]) / 2)
     curvature = np.cos(forward) ** 2 / meridian + np.sin(forward) ** 2 / prime_vertical
     undulation = (sites.earth.geoid[origin, 0] + sites.earth.geoid[target, 0]) / 2

@@ -28,7 +28,7 @@ class LocalGeometry(Geometry):
             observations.backsight,
             observations.target_height - observations.instrument_height,
             observations.length,
-            np.require(position, np.float64, "CW"),
+            np.require(position, np.float64, ("C", "W")),
             self.bending,
             result.computed,
             result.partials,

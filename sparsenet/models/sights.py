@@ -26,7 +26,7 @@ def sight_lines(observations: Observations, rows: Ints, sites: Sites, result: Li
         observations.instrument_height,
         observations.target_height,
         observations.length,
-        np.require(sites.position, np.float64, "CW"),
+        np.require(sites.position, np.float64, ("C", "W")),
         sites.xyz,
         sites.axes,
         sites.tilt,

@@ -131,8 +131,8 @@ def _distinct_stations(declared: _Joined, inputs: Sequence[Input], problems: Pro
 
 def _index_stations(stations: dict[str, Any], records: _Joined) -> tuple[dict[str, Any], list[Ints]]:
     """Each observation's stations as indices, after adding those that only observations name."""
-    named = [records.text(end) for end in ENDS]
-    ends = [_positions(stations["name"], names) for names in named]
+    named, kind = [records.text(end) for end in ENDS], records.array("type")
+    ends = [_record_positions(stations["name"], names, kind) for names in named]
     stations["declared"] = np.ones(len(stations["name"]), bool)
     new = [np.flatnonzero((end < 0) & names.is_not_null().to_numpy()) for end, names in zip(ends, named, strict=True)]
     rows = np.concatenate(new)
@@ -143,7 +143,7 @@ def _index_stations(stations: dict[str, Any], records: _Joined) -> tuple[dict[st
     first = np.flatnonzero(mentions.is_first_distinct().to_numpy())
     at = rows[order][first]
     found = pl.DataFrame({"name": mentions[first], **{key: records.array(key)[at] for key in ("file", "line")}})
-    added = _Joined([found], STATIONS).columns() | {"declared": np.zeros(len(at), bool)}
+    added: dict[str, Any] = _Joined([found], STATIONS).columns() | {"declared": np.zeros(len(at), bool)}
     for end, names, unknown in zip(ends, named, new, strict=True):
         end[unknown] = len(stations["name"]) + _positions(added["name"], names[unknown])
     joined = {
@@ -151,6 +151,14 @@ def _index_stations(stations: dict[str, Any], records: _Joined) -> tuple[dict[st
         for key, column in stations.items()
     }
     return joined, ends
+
+
+def _record_positions(names: pl.Series, wanted: pl.Series, kind: Ints) -> Ints:
+    """`_positions` for observations, looking up a vector's station once for its three rows."""
+    starts = (kind != Type.VECTOR_Y) & (kind != Type.VECTOR_Z)
+    if starts.all() or wanted.null_count() == len(wanted):
+        return _positions(names, wanted)
+    return _positions(names, wanted.filter(starts))[np.cumsum(starts) - 1]
 
 
 def _positions(names: pl.Series, wanted: pl.Series) -> Ints:

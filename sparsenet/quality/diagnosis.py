@@ -15,7 +15,7 @@ MOST_LISTED = 100  # In the warnings. coordinates.csv has every station's reason
 def lose(problem: Problem, aspects: Flags, reasons: dict[int, str]) -> None:
     """Mark (n, 2) aspects undetermined and their observations unusable. Stations with one reason share a warning."""
     names, rows = problem.network.stations.name, problem.rows_needing(aspects) & problem.in_play
-    keeps_other = problem.involved(problem.in_play & ~rows).any(axis=1)
+    keeps_other: Flags = problem.involved(problem.in_play & ~rows).any(axis=1)
     by_cause: dict[tuple[str, str], list[int]] = {}
     for station, reason in reasons.items():
         what = "" if aspects[station].all() or not keeps_other[station] else "height"
@@ -59,14 +59,15 @@ def lose_unobserved(problem: Problem) -> None:
 
 def explain(problem: Problem, aspects: Flags) -> dict[int, str]:
     """Why each group of stations that can move together does so."""
-    moving, names = aspects.any(axis=1), problem.network.stations.name
+    moving: Flags = aspects.any(axis=1)
+    names = problem.network.stations.name
     rows = np.flatnonzero(problem.rows_needing(aspects) & problem.in_play)
     ends = np.column_stack([end[rows] for end in problem.ends])
     loose = np.where((ends >= 0) & moving[ends], ends, -1)
     leader = loose.max(axis=1)
     group = components(len(moving), np.tile(leader, loose.shape[1]), loose.T.ravel())
     order = np.argsort(group[leader], kind="stable")
-    reasons = {}
+    reasons: dict[int, str] = {}
     for chosen in np.split(order, np.flatnonzero(np.diff(group[leader][order])) + 1):
         members = np.setdiff1d(loose[chosen], [-1])
         hinges = np.setdiff1d(ends[chosen], [-1, *members])

@@ -10,7 +10,9 @@ from sparsenet.adjustment.solution import Solution, accept_weakness
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.errors import describe_some, name_some
 from sparsenet.network.model import observation_label, observation_place
+from sparsenet.quality.mobility import mobile_aspects
 from sparsenet.quality.snooping import Records, Tests
+from sparsenet.quality.suspects import listed_records
 
 GUARDED_SIZE = 200  # In a larger network, rejection stops at a tenth of the records.
 REACH = 0.01  # Of the worst T in a round. Smaller ones may be its echoes, and wait for the next.
@@ -67,7 +69,8 @@ class Snooper:
                 solution = resolve(solution, solution.factors)
 
     def warnings(self, solution: Solution) -> list[str]:
-        failing = np.flatnonzero(self.records.test_used(solution, self.level).excess > 0)
+        excess = self.records.test_used(solution, self.level).excess
+        failing = np.argsort(-excess, kind="stable")[: int((excess > 0).sum())]
         messages = []
         if len(failing) and len(self.rejections) >= self._guard:
             messages.append(
@@ -77,8 +80,7 @@ class Snooper:
             )
         elif len(failing):
             cause = "--max-rejections was reached" if len(self.rejections) >= self._most else "stations depend on them"
-            places = [observation_place(self.problem.network, row) for row in self.records.first[failing[:5]]]
-            listed = name_some(places + [""] * (len(failing) - 5), 5)
+            listed = listed_records(self.problem, self.records.first[failing])
             messages.append(f"Some observations still fail the test, and are kept because {cause}: {listed}.")
         doubtful = [record for record in self.rejections if self.rivals(record)]
         return messages + describe_some(
@@ -172,8 +174,6 @@ def resolve(solution: Solution, factors: Floats | None, unless_mobile: bool = Fa
         try:
             return solution.again(factors)
         except SuspectRankError as suspect:
-            from sparsenet.quality.mobility import mobile_aspects
-
             equations = solution.equations
             if unless_mobile and (
                 suspect.pivot < 1e-15 or mobile_aspects(equations, suspect.design, suspect.position).any()

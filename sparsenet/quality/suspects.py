@@ -13,7 +13,7 @@ from sparsenet.network.types import ANGULAR, ARCSECOND, VECTOR, Type
 
 LARGE_MISCLOSURE = 1.0  # Metres, along or across the line.
 UNCHECKED = 1e-3  # Redundancy.
-SAME_PLACE = 0.02  # Metres.
+SAME_PLACE = (0.02, 0.1)  # Metres: the limits on three standard deviations of two stations' difference.
 BARELY_HELD = 0.1  # A priori standard deviation of a position, over the longest line from it.
 MOST_NAMED = 5
 
@@ -42,7 +42,7 @@ def large_misclosures(problem: Problem, misclosure: Floats) -> list[str]:
             return f" by {abs(misclosure[row]) / ARCSECOND:,.0f}″"
         return f" by {abs(misclosure[row]):,.3f} m"
 
-    listed = _listed(problem, rows[np.argsort(-size[rows], kind="stable")], amount)
+    listed = listed_records(problem, rows[np.argsort(-size[rows], kind="stable")], amount)
     return [f"Large misclosures before the adjustment, over {limit:.3g} m at the approximate coordinates: {listed}."]
 
 
@@ -67,7 +67,7 @@ def repeated_records(problem: Problem) -> list[str]:
     original = dict(zip(rows[later[same]].tolist(), rows[earlier[same]].tolist(), strict=True))
     if not original:
         return []
-    listed = _listed(
+    listed = listed_records(
         problem, np.sort(list(original)), lambda row: f" repeats {observation_place(problem.network, original[row])}"
     )
     return [f"Repeated records, which count twice: {listed}."]
@@ -77,12 +77,12 @@ def unchecked_observations(solution: Solution) -> list[str]:
     rows = np.flatnonzero(solution.used & (solution.precision.rows.checked < UNCHECKED))
     if not len(rows):
         return []
-    listed = _listed(solution.problem, rows, lambda row: "")
+    listed = listed_records(solution.problem, rows)
     return [f"Nothing checks these observations (redundancy near zero), so an error in one would not show: {listed}."]
 
 
 def coincident_stations(solution: Solution) -> list[str]:
-    """Stations within 2 cm of each other, in position and (where both have one) in height."""
+    """Stations that cannot be told apart, in position and (where both have one) in height."""
     problem, unknowns = solution.problem, solution.equations.unknowns
     position = solution.fit.evaluation.state.position
     stations = np.flatnonzero(unknowns.involved[:, POSITION] & ~solution.equations.datum.floating)
@@ -93,15 +93,17 @@ def coincident_stations(solution: Solution) -> list[str]:
     along = points @ [0.60653066, 0.70710678, 0.36345626]
     order = np.argsort(along)
     along, points, stations = along[order], points[order], stations[order]
+    variance = np.abs(np.trace(solution.precision.stations, axis1=1, axis2=2))
     pairs: list[tuple[int, int]] = []
     near = np.arange(len(order))
     for gap in range(1, 50):
         near = near[near + gap < len(order)]
-        near = near[along[near + gap] - along[near] < SAME_PLACE]
+        near = near[along[near + gap] - along[near] < SAME_PLACE[1]]
         if not len(near):
             break
         rise = np.nan_to_num(position[stations[near + gap], 2] - position[stations[near], 2])
-        same = near[np.hypot(np.linalg.norm(points[near + gap] - points[near], axis=1), rise) < SAME_PLACE]
+        limit = np.clip(3 * np.sqrt(variance[stations[near + gap]] + variance[stations[near]]), *SAME_PLACE)
+        same = near[np.hypot(np.linalg.norm(points[near + gap] - points[near], axis=1), rise) < limit]
         pairs += zip(stations[same].tolist(), stations[same + gap].tolist(), strict=True)
     if not pairs:
         return []
@@ -129,7 +131,7 @@ def barely_held_stations(solution: Solution) -> list[str]:
     return [f"Barely determined, with a standard deviation over a tenth of the longest line: {names}."]
 
 
-def _listed(problem: Problem, rows: Ints, detail: Callable[[int], str]) -> str:
+def listed_records(problem: Problem, rows: Ints, detail: Callable[[int], str] = lambda row: "") -> str:
     """The first few records among these rows, and a count of the rest."""
     kind, network = problem.observations.type[rows], problem.network
     first = np.unique(rows - np.where(VECTOR[kind], kind - Type.VECTOR_X, 0), return_index=True)[1]

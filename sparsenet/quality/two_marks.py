@@ -4,20 +4,20 @@ Some of such a station's observations then belong to a second point. Giving them
 as discarding all of the station's observations would, and far better than any single gross error does.
 """
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 
 from sparsenet.adjustment.solution import Solution
-from sparsenet.arrays import Floats, Ints
-from sparsenet.errors import name_some
+from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.network.model import observation_place
 from sparsenet.network.types import VECTOR, Type
 
 STRIKING = 8.0  # |w|, in units of the network's typical one.
 MOST_EXAMINED = 10
 MOST_ROWS = 120
-MOST_ENUMERATED = 9  # Ties. Beyond this, only the split that the residuals suggest is tried.
+MOST_ENUMERATED = 9  # Ties. Beyond this, the search starts from the split that the residuals suggest.
 
 
 def names_of_two_marks(solution: Solution) -> list[str]:
@@ -40,7 +40,7 @@ def names_of_two_marks(solution: Solution) -> list[str]:
             places = list(dict.fromkeys(observation_place(problem.network, row) for row in apart))
             messages.append(
                 f"Station {problem.network.stations.name[station]} seems to be two marks about {distance:.3g} m apart. "
-                f"These observations agree on the second: {name_some([f'({place})' for place in places])}."
+                f"These observations agree on the second: {'; '.join(places)}."
             )
     return messages
 
@@ -82,29 +82,36 @@ def _split(solution: Solution, station: int, rows: Ints, record: Ints, typical: 
 
     unit = np.diag(observations.sd)
     everything = explained(unit)[0]
-    if max(explained(unit[:, record == one])[0] for one in np.unique(record)) > 0.9 * everything:
+    beyond_one_error = everything - max(explained(unit[:, record == one])[0] for one in np.unique(record))
+    if beyond_one_error < max(0.1 * everything, 100 * typical**2):
         return None
     forces = np.column_stack([np.bincount(tie, weighted * column) for column in partials.T])
-    splits = [forces @ np.linalg.svd(forces)[2][0] > 0]
-    if ties <= MOST_ENUMERATED:
-        groups = [group for size in range(2, ties - 1) for group in combinations(range(ties), size)]
-        splits = [np.isin(np.arange(ties), group) for group in groups]
-    splits = [split for split in splits if 2 <= split.sum() <= ties - 2]
-    fits = [explained(partials * split[tie, None]) for split in splits]
-    if not fits:
-        return None
-    best = max(range(len(fits)), key=lambda at: (round(fits[at][0] / everything, 9), -splits[at].sum()))
-    share, offset = fits[best]
-    apart = splits[best][tie]
+    split = _best_split(forces, lambda split: explained(partials * split[tie, None])[0] / everything)
+    apart = split[tie]
+    share, offset = explained(partials * apart[:, None])
     # A second mark must itself be overdetermined, or any two gross errors would pass for one.
-    overdetermined = apart.sum() > np.linalg.matrix_rank(partials[apart])
-    if (
-        overdetermined
-        and everything - share < max(0.02 * everything, 2 * len(rows) * typical**2)
-        and share > 0.9 * everything
+    overdetermined = 2 <= split.sum() <= ties - 2 and apart.sum() > np.linalg.matrix_rank(partials[apart])
+    if overdetermined and everything - share < min(
+        max(0.02 * everything, 2 * len(rows) * typical**2), beyond_one_error / 5
     ):
         return rows[apart], float(np.linalg.norm(offset))
     return None
+
+
+def _best_split(forces: Floats, share: Callable[[Flags], float]) -> Flags:
+    """The ties, two or more on each side, that explain most. `forces` are their pulls on the station."""
+    ties = len(forces)
+
+    def merit(split: Flags) -> tuple[float, int]:
+        return (round(share(split), 9) if 2 <= split.sum() <= ties - 2 else -1.0), -int(split.sum())
+
+    if ties <= MOST_ENUMERATED:
+        groups = (group for size in range(2, ties - 1) for group in combinations(range(ties), size))
+        return max((np.isin(np.arange(ties), group) for group in groups), key=merit)
+    best = forces @ np.linalg.svd(forces)[2][0] > 0
+    while merit(better := max([~best, *(best ^ np.eye(ties, dtype=bool))], key=merit)) > merit(best):
+        best = better
+    return best
 
 
 def _tested(solution: Solution, rows: Ints) -> Floats:

@@ -9,7 +9,7 @@ DIRECTIONS = {"e": (1, 0, 0), "w": (-1, 0, 0), "n": (0, 1, 0), "s": (0, -1, 0)}
 
 def own_axes(axes: str | None) -> Floats:
     """The rotation or mirror whose rows are the file's x, y and z in east, north and up."""
-    x, y = axes or "en"
+    x, y = list(axes or "en")
     return np.array([DIRECTIONS[x], DIRECTIONS[y], (0, 0, 1)], float)
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from sparsenet.adjustment.problem import ASPECT_OF_AXIS
 from sparsenet.adjustment.solution import Solution
-from sparsenet.arrays import Floats, Ints
+from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.errors import InputError, name_some
 from sparsenet.geodesy.ellipsoid import horizon
 from sparsenet.models.geocentric import GeocentricGeometry
@@ -47,7 +47,7 @@ def joint_cofactors(solution: Solution, stations: Ints) -> Floats:
     equations = solution.equations
     columns = equations.unknowns.column[stations].ravel()
     free = np.flatnonzero(columns >= 0)
-    joint = np.zeros((len(columns), len(columns)))
+    joint: Floats = np.zeros((len(columns), len(columns)))
     for start in range(0, len(free), COLUMNS_PER_SOLVE):
         chunk = free[start : start + COLUMNS_PER_SOLVE]
         units = np.zeros((equations.unknowns.count, len(chunk)))
@@ -76,7 +76,7 @@ def derived_table(solution: Solution, pairs: Sequence[Sequence[str]], variance_s
     geometry = problem.geometry
     if problem.earth:
         geometry = GeocentricGeometry(replace(problem.earth, cartesian=np.zeros(len(position), bool)))
-    known = known_aspects(solution)[ends].all(axis=1)
+    known: Flags = known_aspects(solution)[ends].all(axis=1)
     stated = (solution.equations.unknowns.involved[:, ASPECT_OF_AXIS] | problem.network.stations.fixed)[ends]
     stated = stated.all(axis=1)[:, [0, 2]] & known
     names = problem.network.stations.name

@@ -60,7 +60,7 @@ class Result:
         solution = self._solution
         on_earth = solution.problem.earth is not None
         if components is None:
-            position, height = solution.equations.unknowns.involved.any(axis=0).tolist()
+            position, height = (bool(aspect.any()) for aspect in solution.equations.unknowns.involved.T)
             components = ("xyz" if position else "u") if on_earth else "xy" * position + "z" * height
         letters = next((axes for axes in ("xyz", "enu") if set(components) <= set(axes)), None)
         if not components or letters is None:
@@ -98,3 +98,8 @@ class Result:
         from sparsenet.results.text import summary_lines
 
         return "\n".join(summary_lines(self) + [f"Warning: {warning}" for warning in self.summary.warnings])
+
+    def _repr_html_(self) -> str:
+        from sparsenet.report.notebook import summary_html
+
+        return summary_html(self)
