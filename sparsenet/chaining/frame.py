@@ -72,7 +72,7 @@ class Frame:
         self.points[stations] = points
         self.state["status"][stations] = ARRIVED
         self.state["turn"][stations] = 0 if held else self.turn
-        self.turn += not held
+        self.turn += not held and np.size(stations) > 0
 
     def misfits(self, links: Records) -> Floats:
         """In tolerances. NaN where an end is not placed or a bundle not oriented."""

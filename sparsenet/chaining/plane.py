@@ -44,8 +44,10 @@ class Plane:
             self.frame.step(0)
             self._fit_frames()
         self.frame.spread()
-        while self.missing().any() and (self._fit_frames() or self._force()):
+        while (count := self.missing().sum()) and (self._fit_frames() or self._force()):
             self.frame.spread()
+            if self.missing().sum() == count:
+                return
 
     def _force(self) -> bool:
         """Go on in spite of observations that disagree."""

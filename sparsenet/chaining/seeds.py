@@ -64,7 +64,7 @@ def _develop(frame: Frame) -> None:
     frame.spread()
     graph = frame.graph
     while True:
-        turn = frame.turn
+        count = frame.placed.sum()
         if not frame.scaled:
             links = graph.of(np.flatnonzero(frame.placed))
             links = links[(links["kind"] == DISTANCE) & frame.placed[links["other"]] & (links["value"] > 0)]
@@ -82,7 +82,7 @@ def _develop(frame: Frame) -> None:
             frame.put(graph.pole, pole, held=True)
             frame.spread()
             frame.points[graph.pole], frame.state["status"][graph.pole] = NOWHERE, BARRED
-        if frame.scaled or frame.turn == turn:
+        if frame.scaled or frame.placed.sum() == count:
             return
 
 
