@@ -123,8 +123,8 @@ class Plane:
             return False
         if len(fits) > 1 or (len(versions) > 1 and abs(versions[0].cost() - versions[1].cost()) < 1):
             self.mirror_guesses += np.flatnonzero(fits[0].source.placed & ~self.frame.placed).tolist()
-        if len(known) == 0:
-            self.started += members.tolist()
+        if not inside[known].any():
+            self.started += members[~self.frame.placed[members]].tolist()
         adopt(self.frame, fits[0])
         return True
 

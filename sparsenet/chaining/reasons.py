@@ -57,6 +57,8 @@ def explain(plane: Plane, stations: Ints, name: Callable[[int], str]) -> dict[in
         else:
             oriented = (own["kind"] != INCOMING) | np.isfinite(frame.orientation[own["bundle"]])
             reasons[station] = _too_few(own[oriented], graph.pole, name)
+            if size[group] > 1 and reasons[station] != TOO_FEW:
+                reasons[station] += ", and its other observations are with stations that are not located"
     return reasons
 
 
