@@ -26,8 +26,9 @@ def to_network_frame(
 
     `position` holds approximate geodetic coordinates of the stations on `ellipsoid`, NaN where unknown.
     """
+    warnings = _datum_mismatch(options.frame or network.settings.frame, options.crs or network.settings.crs)
     if not options.transform:
-        return network, [], []
+        return network, [], warnings
     job = _Job(network, position, ellipsoid, options)
     if options.frame and not is_common(options.frame):
         job.target()
@@ -39,7 +40,22 @@ def to_network_frame(
     job.problems.raise_if_any()
     if job.moves:
         network = apply_moves(network, job.moves, job.target().name)
-    return network, job.records, job.warnings
+    return network, job.records, warnings + job.warnings
+
+
+def _datum_mismatch(frame: str | None, crs: str | None) -> list[str]:
+    if not (frame and crs):
+        return []
+    try:
+        named, of_crs = find_frame(frame), find_frame(crs)
+    except InputError:  # It is reported where a transformation needs it.
+        return []
+    if named.crs == of_crs.crs or of_crs.crs.name == "unknown":
+        return []
+    return [
+        f"The network is in {named.name}, but the datum of {crs} is {of_crs.name}. The stations are not shifted, "
+        f"so all results are in {named.name}."
+    ]
 
 
 class _Job:

@@ -164,6 +164,20 @@ def test_free_networks_fit_as_well_as_minimally_held_ones(model, observe, others
     assert np.sum(columns(free, "sd_e", "sd_n") ** 2) < np.nansum(columns(pinned, "sd_e", "sd_n") ** 2)
 
 
+@pytest.mark.parametrize(("centre", "crs"), [((0, -90), "EPSG:3031"), ((0, 62), "EPSG:32632")])
+def test_a_free_network_where_grid_north_is_far_from_true_north(centre, crs):
+    tables = Survey(centre, noise=1).directions().distances().tables({}, "u", off=0.5)
+    assert_agree(adjust(tables, "grid", crs), adjust(tables, "geocentric", crs))
+
+
+@pytest.mark.parametrize("model", MODELS[1:])
+def test_trigonometric_heights_apart_come_close_to_the_joint_solution(model):
+    survey = Survey(noise=1, deflection=8).directions().distances().zeniths().azimuths([(0, 1)])
+    apart, joint = (adjust(survey.tables({0: "enu"}, off=3), name) for name in (model, "geocentric"))
+    assert joint.summary.vtpv < apart.summary.vtpv < 1.01 * joint.summary.vtpv
+    assert apart.residuals["redundancy"].sum() == pytest.approx(joint.summary.dof)
+
+
 @each_model
 def test_partial_constraints_hold_their_own_component(model):
     survey = Survey(noise=1).gnss()

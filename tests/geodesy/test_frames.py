@@ -70,7 +70,9 @@ def dense(network):
     return matrix
 
 
-@pytest.mark.parametrize("target", [{"frame": "gda 2020"}, {"crs": "EPSG:7855"}])
+@pytest.mark.parametrize(
+    "target", [{"frame": "gda 2020"}, {"crs": "EPSG:7855"}, {"frame": "GDA2020", "crs": "EPSG:7855"}]
+)
 def test_published_parameters_move_values_and_the_whole_covariance(target):
     root = np.random.default_rng(1).normal(size=(12, 20)) * 1e-3
     records = [vector("GDA94"), point("IGS14", 2010.0), vector("GDA2020"), point("GDA94")]
@@ -141,6 +143,7 @@ def test_refusals(records, options, message):
         ([point("ITRF2014", 2010.0)], {"frame": "ITRF2014", "epoch": 2020.0}, "10.00 years from the network's epoch"),
         ([point("ITRF2008", 2010.0)], {"frame": "ITRF2014", "epoch": 2020.0}, "No motion model"),
         ([point("ITRF2014", 2010.0), point("ITRF2014", 2014.0)], {}, "No motion model"),
+        ([vector("GDA94")], {"frame": "GDA94", "crs": "EPSG:7855"}, "the datum of EPSG:7855 is GDA2020"),
         ([vector("WGS84")], {"frame": "GDA94"}, "is good to 3 m"),
         ([vector("AGD66")], {"frame": "GDA94"}, r"lacks the grid au_icsm\S+, and nothing is downloaded"),
     ],
