@@ -14,7 +14,7 @@ from sparsenet.batch.task import printable
 
 LONGEST_PART = 200  # Bytes. File systems allow 255.
 _UNSAFE = re.compile(r'[\x00-\x1f\\:*?"<>|\ud800-\udfff]|^\.|[. ]$')
-_LIKE_A_RESULT = re.compile(rf"{OUTDATED}|.*\.(csv|json|html|gpkg|txt)", re.IGNORECASE)
+_LIKE_A_RESULT = re.compile(rf"{OUTDATED}|.*\.(csv|json|html|gpkg|snx|txt)", re.IGNORECASE)
 
 
 class Catalogue:

@@ -11,6 +11,7 @@ from typing import Any
 
 from sparsenet.errors import InputError
 from sparsenet.io.output import LEDGER, publishing
+from sparsenet.results import files
 
 FORMAT_VERSION = 1
 RUN_STATE = ".sparsenet-batch.json"  # In DIR: which run may write there.
@@ -20,8 +21,7 @@ OUTDATED = "outdated"
 ERROR = "error.txt"
 CONTROL_CHANGES = "control_changes.csv"
 MOVEMENTS = "movements.csv"
-ENGINE_FILES = ["summary.json", "coordinates.csv", "residuals.csv", "parameters.csv", "report.html", "network.gpkg"]
-RESULT_FILES = [*ENGINE_FILES, CONTROL_CHANGES, MOVEMENTS]
+RESULT_FILES = [*files.RESULT_FILES, CONTROL_CHANGES, MOVEMENTS]
 
 
 def read_state(path: Path) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from sparsenet.batch.task import process
 from sparsenet.batch.worker import Pool
 
 QUEUED_FOR_EACH_WORKER = 4
+WAKE_SECONDS = 0.2  # Once Polars is loaded, Ctrl-C does not interrupt a wait.
 
 
 def run_locally(jobs: Iterator[Job], plan: Plan, workers: int) -> Generator[Row, None, None]:
@@ -21,7 +22,7 @@ def run_locally(jobs: Iterator[Job], plan: Plan, workers: int) -> Generator[Row,
             pending |= {threads.submit(process, job, plan, pool) for job in islice(jobs, room)}
             if not pending:
                 return
-            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            done, pending = wait(pending, WAKE_SECONDS, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
     finally:
         pool.close()

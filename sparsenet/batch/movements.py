@@ -1,5 +1,6 @@
 """How far each station moved between two runs, and whether that is large beside its precision."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,12 @@ NUMBERS = ["x", "y", "z", "lat", "lon", "h", "orthometric_height"]
 NUMBERS += ["ellipse_azimuth", "confidence_a", "confidence_b", "confidence_height"]
 
 
-def compare_folders(old: str, new: str, old_axes: str, new_axes: str) -> dict[str, Any]:
+def compare_folders(old: str, new: str) -> dict[str, Any]:
     """Write movements.csv in the folder `new`, and return its figures for the index."""
-    (before, was_on_earth), (after, on_earth) = (_read(Path(folder, "coordinates.csv")) for folder in (old, new))
-    if was_on_earth != on_earth:
+    (before, old_axes), (after, new_axes) = _read(Path(old)), _read(Path(new))
+    if (old_axes is None) != (new_axes is None):
         raise InputError("one run is in the local model and the other is on the earth.")
-    table = movements(before, after, None if on_earth else (old_axes, new_axes))
+    table = movements(before, after, (old_axes, new_axes) if old_axes and new_axes else None)
     with publishing(new) as staging:
         write_csv(table, staging / MOVEMENTS)
     return {"largest_movement": table["movement"].max(), "large_movements": table["large"].sum()}
@@ -68,14 +69,15 @@ def movements(before: pl.DataFrame, after: pl.DataFrame, axes: tuple[str, str] |
     ).with_columns(large=pl.col("ratio") > 1)
 
 
-def _read(path: Path) -> tuple[pl.DataFrame, bool]:
-    """The columns that are compared, null where absent or undetermined, and whether they are on the earth."""
+def _read(folder: Path) -> tuple[pl.DataFrame, str | None]:
+    """The columns that are compared, null where absent or undetermined, and the axes of a local network."""
     try:
-        table = pl.read_csv(path.read_bytes(), infer_schema=False)
+        axes = json.loads((folder / "summary.json").read_bytes())["axes"]
+        table = pl.read_csv((folder / "coordinates.csv").read_bytes(), infer_schema=False)
         determined = pl.col("status") != "undetermined"
         numbers = {
             name: pl.when(determined).then(pl.col(name) if name in table else None).cast(pl.Float64) for name in NUMBERS
         }
-        return table.select(unguard(table["id"]), "status", **numbers), "lat" in table
-    except (OSError, pl.exceptions.PolarsError):
-        raise InputError(f"{path}: cannot be read as a table of adjusted coordinates.") from None
+        return table.select(unguard(table["id"]), "status", **numbers), axes
+    except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError):
+        raise InputError(f"{folder}: its summary.json and coordinates.csv cannot be read as results.") from None

@@ -46,7 +46,7 @@ def serve() -> None:
 
 
 def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Write one network's results, and return its figures for the index and the axes of its coordinates."""
+    """Write one network's results, and return its figures for the index."""
     import sparsenet
     from sparsenet.batch.control import read_control, replace_control
     from sparsenet.batch.folders import CONTROL_CHANGES, MOVEMENTS, remove
@@ -66,16 +66,17 @@ def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> d
         with publishing(folder, network.inputs) as staging:
             write_csv(changes, staging / CONTROL_CHANGES)
 
-    summary = json.loads(Path(folder, "summary.json").read_bytes())
-    passed = ((summary["global_test"] or {}).get("two_sided") or {}).get("passed")
-    figures = {name: summary[name] for name in ("stations", "observations", "dof", "variance_factor", "rejected")}
-    figures |= {
+    summary = result.summary
+    passed = summary.global_test["two_sided"]["passed"]
+    figures = {
+        name: getattr(summary, name) for name in ("stations", "observations", "dof", "variance_factor", "rejected")
+    }
+    return figures | {
         "test": None if passed is None else "passed" if passed else "failed",
-        "warnings": len(summary["warnings"]),
+        "warnings": len(summary.warnings),
         "control_replaced": None if changes is None else changes["id"].n_unique(),
         "seconds": round(time.perf_counter() - started, 3),
     }
-    return {"figures": figures, "axes": network.settings.axes or "en"}
 
 
 def _requests_until_orphaned() -> "queue.SimpleQueue[bytes]":

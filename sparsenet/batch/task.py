@@ -70,9 +70,9 @@ def _bring_up_to_date(job: Job, plan: Plan, pool: Pool, folder: Path) -> Row:
     if not skipped:
         record.unlink(missing_ok=True)
         options["threads"] = plan.threads
-        state = pool.call({"action": "adjust", "inputs": job.inputs, "folder": str(folder), "options": options}, plan)
+        figures = pool.call({"action": "adjust", "inputs": job.inputs, "folder": str(folder), "options": options}, plan)
         folders.clear_failure(folder, job.inputs)
-        state |= {"fingerprint": fingerprint, "files": folders.present_results(folder)}
+        state = {"fingerprint": fingerprint, "figures": figures, "files": folders.present_results(folder)}
         folders.write_state(record, state)
     movement = _compare(Path(plan.compare, job.name), folder, state, plan, pool) if plan.compare else {}
     return Row(job.name, "ok", skipped=skipped, **state["figures"], **movement)
@@ -87,9 +87,8 @@ def _compare(old: Path, folder: Path, state: dict[str, Any], plan: Plan, pool: P
         against = _checksum(str(coordinates))
         if state.get("compared_with") != against or not (folder / folders.MOVEMENTS).is_file():
             folders.write_state(record, state | {"compared_with": None})
-            old_axes = folders.read_state(old / folders.NETWORK_STATE).get("axes", state["axes"])
-            request = {"old": str(old), "new": str(folder), "old_axes": old_axes, "new_axes": state["axes"]}
-            state |= {"compared_with": against, "movement": pool.call({"action": "compare"} | request, plan)}
+            request = {"action": "compare", "old": str(old), "new": str(folder)}
+            state |= {"compared_with": against, "movement": pool.call(request, plan)}
             folders.write_state(record, state)
     except (NetworkFailure, InputError) as failure:
         folders.remove(folder, [folders.MOVEMENTS], [])
