@@ -23,7 +23,8 @@ class Column:
     values: np.ndarray | list[str | None]  # Numbers with NaN for none, codes with -1 for none, or text.
     decimals: int = 0
     labels: Sequence[str] | None = None  # What the codes stand for.
-    kind: str = "number"  # Or "station", an index; "reading", metres or arcseconds; "score", sorted by size.
+    # Or "station", an index; "reading", metres or arcseconds; "score", sorted by size; "total", with thousands marked.
+    kind: str = "number"
     hint: str | None = None
 
 

@@ -19,7 +19,10 @@ class Selection:
 
 def largest(values: Floats, count: int) -> Ints:
     """Indices of the `count` largest values, largest first, with ties in input order. NaN is never among them."""
-    chosen = np.flatnonzero(~np.isnan(values))
+    # The bar that a sample sets spares partitioning them all.
+    sample = np.sort(-values[::64])
+    floor = -sample[count] if count < len(sample) and not np.isnan(sample[count]) else -np.inf
+    chosen = np.flatnonzero(values >= floor)
     if len(chosen) > count:
         known = values[chosen]
         bar = np.partition(known, -count)[-count]
@@ -44,6 +47,7 @@ def select(result: Result, most_stations: int, most_rows: int, mapped: bool) -> 
     share = max(min(most_stations // 20, most_rows // 4), 1)
     rows = np.zeros(row_count, bool)
     rows[largest(size, share)] = True
+    rows[largest(-solution.precision.rows.redundancy, share // 4 + 1)] = True
     rows[np.flatnonzero(problem.status == Status.REJECTED)[: 2 * share]] = True
     rows[np.flatnonzero(problem.status == Status.UNUSABLE)[: share // 2]] = True
     stations = np.ones(station_count, bool)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import floor, log10
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from sparsenet.results.result import Result
 
 MOST_IN_SMALL_TABLES = 20_000
 TYPE_LABELS = [f"{TRAITS[code].name.replace('_', ' ')} {TRAITS[code].component or ''}".strip() for code in Type]
-POSITIONS = {"lat": "Latitude °", "lon": "Longitude °", "easting": "Easting", "northing": "Northing"}
+POSITIONS = {"lat": "Latitude (°)", "lon": "Longitude (°)", "easting": "Easting", "northing": "Northing"}
 
 
 def decimals_for(sizes: Floats) -> int:
@@ -55,13 +56,13 @@ def station_columns(result: Result, selection: Selection, plan: Plan | None, bri
     columns = [Column("id", "Station", source.series("id").to_list()), Column("status", "Status", status, 0, STATUSES)]
     columns += source.texts({"fix": "Fixed"})
     axes = "xyz" if summary.axes else "enu"
-    sizes = {f"sd_{axis}": f"σ {axis} mm" for axis in axes} | {"ellipse_a": "a mm", "ellipse_b": "b mm"}
+    sizes = {f"sd_{axis}": f"σ {axis} (mm)" for axis in axes} | {"ellipse_a": "a (mm)", "ellipse_b": "b (mm)"}
     millimetres = {name: 1000 * source.numbers(name) for name in sizes if source.has(name)}
     decimals = decimals_for(np.concatenate([np.zeros(0), *millimetres.values()]))
     if summary.axes:
-        lengths = {axis: f"{axis} m" for axis in "xyz"}
+        lengths = {axis: f"{axis} (m)" for axis in "xyz"}
     else:
-        lengths = POSITIONS | {"h": "h m", "orthometric_height": "H m"}
+        lengths = POSITIONS | {"h": "h (m)", "orthometric_height": "H (m)"}
     hints = {"h": "Ellipsoidal height", "orthometric_height": "Orthometric height"}
     hints |= {"ellipse_a": "Major semi-axis of the standard ellipse", "ellipse_b": "Its minor semi-axis"}
     for name, title in lengths.items():
@@ -71,7 +72,7 @@ def station_columns(result: Result, selection: Selection, plan: Plan | None, bri
     columns += [Column(name, sizes[name], size, decimals, hint=hints.get(name)) for name, size in millimetres.items()]
     if source.has("ellipse_a"):
         azimuth = np.where(millimetres["ellipse_a"] > 0, source.numbers("ellipse_azimuth"), np.nan)
-        columns.append(Column("ellipse_azimuth", "Azimuth °", azimuth, 1, hint="Of the major axis, from north"))
+        columns.append(Column("ellipse_azimuth", "Azimuth (°)", azimuth, 1, hint="Of the major axis, from north"))
     if summary.axes is None and source.has("x") and not brief:
         columns += [Column(axis, None, source.numbers(axis), 4) for axis in "xyz"]
     columns += source.texts({"reason": "Why undetermined"})
@@ -111,7 +112,7 @@ def observation_columns(result: Result, selection: Selection, brief: bool) -> li
 
     angular = ANGULAR[kind]
     to_small = np.where(angular, 1.0, 1000.0)
-    unit = "″" if angular.all() else "mm or ″" if angular.any() else "mm"
+    unit = "″" if angular.all() else "mm, ″" if angular.any() else "mm"
     sd = source.numbers("sd") * to_small
     decimals = decimals_for(sd)
     if not brief:
@@ -120,25 +121,29 @@ def observation_columns(result: Result, selection: Selection, brief: bool) -> li
             columns.append(Column(name, name.title(), readings, 5, kind="reading"))
     residual = source.numbers("residual") * to_small
     columns += [
-        Column("residual", f"Residual {unit}", residual, decimals, kind="score", hint="Adjusted less observed"),
-        Column("sd", f"σ {unit}", sd, decimals, hint="A priori standard deviation of the observation"),
+        Column("residual", f"Residual ({unit})", residual, decimals, kind="score", hint="Adjusted less observed"),
+        Column("sd", f"σ ({unit})", sd, decimals, hint="A priori standard deviation of the observation"),
         Column("redundancy", "r", source.numbers("redundancy"), 2, hint="Redundancy number"),
         Column("w", "w", source.numbers("w"), 2, kind="score", hint="Standardized residual, a priori"),
         Column("tau", "τ", source.numbers("tau"), 2, kind="score", hint="Standardized residual, a posteriori"),
     ]
     if not brief:
         mdb, external = source.numbers("mdb") * to_small, source.numbers("external_reliability")
-        columns.append(Column("mdb", f"MDB {unit}", mdb, decimals - 1, hint="Minimal detectable bias"))
+        columns.append(Column("mdb", f"MDB ({unit})", mdb, decimals - 1, hint="Minimal detectable bias"))
         columns.append(Column("external", "BNR", external, 1, hint="External reliability: bias-to-noise ratio"))
     if not set(verdict.group_names) <= {traits.name for traits in TRAITS.values()}:
         columns.append(_coded("group", "Group", _some(verdict.group, engine_rows), verdict.group_names))
     files = _some(observations.file, engine_rows)
     if files.min() != files.max():
-        columns.append(_coded("file", "File", files, [base_name(source.name) for source in problem.network.inputs]))
+        folder = shared_folder(result)
+        names = [source.name.removeprefix(folder) for source in problem.network.inputs]
+        columns.append(_coded("file", "File", files, names))
     return [*columns, Column("line", "Line", _some(observations.line, engine_rows))]
 
 
-def rejection_columns(rejections: pl.DataFrame) -> list[Column]:
+def rejection_columns(rejections: pl.DataFrame, folder: str) -> list[Column]:
+    places = pl.col("file", "indistinguishable_from").str.replace_all(folder, "", literal=True)
+    rejections = rejections.with_columns(places) if len(folder) > 1 else rejections
     source = _Source(rejections, _most_notable(rejections["statistic"].to_numpy()))
     linear = (source.series("unit") == "m").to_numpy()
     error = source.numbers("estimated_error") * np.where(linear, 1000.0, 1.0)
@@ -147,11 +152,11 @@ def rejection_columns(rejections: pl.DataFrame) -> list[Column]:
         *source.texts({"id": "Id"}),
         Column("type", "Type", [name.replace("_", " ") for name in source.series("type")]),
         *source.texts({"from": "From", "to": "To", "backsight": "Backsight"}),
-        Column("error", "Error", error, 2, kind="score", hint="Observed less what the final adjustment gives"),
+        Column("error", "Error", error, 2, kind="score", hint="Observed less what the other observations give"),
         Column("unit", "Unit", linear.astype(np.int8), labels=["″", "mm"]),
         Column("statistic", "Statistic", source.numbers("statistic"), 2),
         Column("critical", "Critical", source.numbers("critical"), 2),
-        Column("file", "File", [base_name(name) for name in source.series("file")]),
+        *source.texts({"file": "File"}),
         Column("line", "Line", source.numbers("line")),
         *source.texts({"indistinguishable_from": "Cannot be told from"}),
     ]
@@ -178,12 +183,13 @@ def group_columns(groups: dict[str, dict[str, Any]]) -> list[Column]:
 
     def numbers(key: str, title: str, decimals: int | None, hint: str | None = None) -> Column:
         values = np.array([record.get(key) for record in records], float)
-        return Column(key, title, values, decimals or decimals_for(values) + 1, hint=hint)
+        digits = 0 if (values > 1e5).all() else decimals or decimals_for(values) + 1
+        return Column(key, title, values, digits, kind="total", hint=hint)
 
     passed = np.array([record.get("passed", -1) for record in records], np.int8)
     return [
         Column("group", "Group", list(names)),
-        Column("count", "Observations", np.array([record["count"] for record in records])),
+        Column("count", "Observations", np.array([record["count"] for record in records]), kind="total"),
         numbers("redundancy", "Redundancy", 2),
         numbers("vtpv", "vᵀPv", 2),
         numbers("variance_factor", "Variance factor", None, "Relative to the input weights"),
@@ -200,8 +206,10 @@ def dop_columns(receivers: list[dict[str, Any]]) -> list[Column]:
     return [*source.texts({"station": "Station", "set": "Set"}), *figures]
 
 
-def base_name(name: str) -> str:
-    return name.replace("\\", "/").rpartition("/")[2]
+def shared_folder(result: Result) -> str:
+    """The start that the names of all inputs have in common, up to a separator. The page leaves it out."""
+    start = commonprefix([source.name for source in result._solution.problem.network.inputs])
+    return start[: max(start.rfind("/"), start.rfind("\\")) + 1]
 
 
 def _some(values: np.ndarray, rows: Ints | None) -> np.ndarray:

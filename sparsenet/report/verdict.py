@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from sparsenet.adjustment.problem import Status
-from sparsenet.arrays import Floats, Ints
+from sparsenet.arrays import Floats
 from sparsenet.network.types import ANGULAR, TYPE_BY_NAME
 from sparsenet.report.selection import largest, station_weakness
-from sparsenet.report.tables import base_name
+from sparsenet.report.tables import shared_folder
 from sparsenet.results.result import Result
 from sparsenet.results.summary import Summary
 
@@ -57,7 +57,7 @@ def verdict(result: Result, limits: Limits) -> dict[str, Any]:
     """The context of templates/verdict.html.jinja."""
     summary, residuals, solution = result.summary, result.residuals, result._solution
     size, redundancy = np.abs(residuals["w"].to_numpy()), residuals["redundancy"].to_numpy()
-    worst = largest(size, MOST_LISTED)
+    folder = shared_folder(result)
     lost = np.flatnonzero(solution.problem.lost.any(axis=1))[:MOST_LISTED].tolist()
     names = result.coordinates["id"]
     ellipses, heights = (
@@ -69,11 +69,13 @@ def verdict(result: Result, limits: Limits) -> dict[str, Any]:
         "findings": [_convergence(summary), _global_test(summary), _outliers(summary, size, limits), _left_out(result)],
         "rejected": _rejected(result),
         "undetermined": [(names[at], result.coordinates["reason"][at]) for at in lost],
-        "warnings": [shortened(warning) for warning in summary.warnings[:MOST_WARNINGS]],
+        "warnings": [
+            shortened(text.replace(folder, "") if folder[1:] else text) for text in summary.warnings[:MOST_WARNINGS]
+        ],
         "ellipses": ellipses,
         "heights": heights,
-        "worst": _observations(result, worst),
-        "least_checked": _observations(result, largest(-redundancy, MOST_LISTED)),
+        "worst": _observations(result, size),
+        "least_checked": _observations(result, -redundancy),
         "limits": limits,
         "scaling": summary.sigma.replace("ap", "a p"),
     }
@@ -128,7 +130,9 @@ def _outliers(summary: Summary, size: Floats, limits: Limits) -> Finding:
     if summary.rejected:
         return Finding("Gross errors", "bad", f"{rejected}, more suspected", detail)
     if over > max(tested / 4, 50):
-        return Finding("Gross errors", "bad", "Weights in doubt", f"{detail} So many point to the weights: see τ.")
+        return Finding(
+            "Gross errors", "bad", "Weights in doubt", f"{detail} The weights are the likely cause, so judge by τ."
+        )
     return Finding("Gross errors", "bad", "Suspected", f"{detail} Nothing was rejected.")
 
 
@@ -152,9 +156,9 @@ def _left_out(result: Result) -> Finding:
     return Finding("Left out", "bad" if summary.undetermined or unusable else "note", counted(count, noun), detail)
 
 
-def _identity(row: dict[str, Any]) -> dict[str, Any]:
+def _identity(row: dict[str, Any], folder: str) -> dict[str, Any]:
     name = f"{row['type'].replace('_', ' ')} {row.get('component') or ''}".strip()
-    place = base_name(row["file"]) + (f", line {row['line']}" if row["line"] else "")
+    place = row["file"].removeprefix(folder) + (f", line {row['line']}" if row["line"] else "")
     return row | {"name": name, "place": place}
 
 
@@ -166,9 +170,17 @@ def _small(value: float | None, kind: str) -> str:
     return f"{figure(value, 4)} m" if abs(value) >= 1 else f"{figure(1000 * value, 3)} mm"
 
 
-def _observations(result: Result, rows: Ints) -> list[dict[str, Any]]:
-    found = (result.residuals.row(at, named=True) for at in rows.tolist())
-    return [_identity(row) | {key: _small(row[key], row["type"]) for key in ("residual", "mdb")} for row in found]
+def _observations(result: Result, badness: Floats) -> list[dict[str, Any]]:
+    """The worst few. A vector is listed once, by its worst component."""
+    found: dict[int, dict[str, Any]] = {}
+    for at in largest(badness, 3 * MOST_LISTED).tolist():
+        row = result.residuals.row(at, named=True)
+        found.setdefault(at - "xyz".index(row["component"] or "x"), row)
+    folder = shared_folder(result)
+    return [
+        _identity(row, folder) | {key: _small(row[key], row["type"]) for key in ("residual", "mdb")}
+        for row in list(found.values())[:MOST_LISTED]
+    ]
 
 
 def _rejected(result: Result) -> list[dict[str, Any]]:
@@ -177,4 +189,6 @@ def _rejected(result: Result) -> list[dict[str, Any]]:
         return []
     worst = largest(rejections["statistic"].to_numpy(), MOST_LISTED)
     found = (rejections.row(at, named=True) for at in worst.tolist())
-    return [_identity(row) | {"error": _small(row["estimated_error"], row["type"])} for row in found]
+    return [
+        _identity(row, shared_folder(result)) | {"error": _small(row["estimated_error"], row["type"])} for row in found
+    ]

@@ -2,7 +2,7 @@
 
 const MOST_STROKED = 15000; // Lines in view. Beyond this they are set pixel by pixel, which is far faster.
 const MOST_MARKED = 5000;
-const MOST_NAMED = 400;
+const MOST_NAMED = 1200;
 const MOST_ELLIPSES = 1200;
 
 /** Returns a note on what was left out at this zoom. */
@@ -28,6 +28,7 @@ function drawScene(pen, view, scene) {
   const pixelsPerMetre = scene.precision.major ? drawPrecisions(frame) : null;
   drawStations(frame);
   if (scene.named) drawNames(frame);
+  drawRejections(frame);
   if (scene.selected >= 0) drawSelection(frame);
   let left = 12;
   if (network.mapped) {
@@ -37,7 +38,7 @@ function drawScene(pen, view, scene) {
   if (pixelsPerMetre) {
     const times = pixelsPerMetre / view.scale;
     const factor = network.mapped ? ` (× ${times < 1 ? plain(times) : thousands(Math.round(times))})` : "";
-    drawScaleBar(pen, view, left, pixelsPerMetre, 70, PRECISION, ` ${scene.precision.noun}${factor}`);
+    drawScaleBar(pen, view, left, pixelsPerMetre, 70, PRECISION, ` for ${scene.precision.noun}s${factor}`);
   }
   return frame.notes.join(" ");
 }
@@ -109,7 +110,7 @@ function setPixels(frame, styles) {
 /** Ellipses keep about the same size on the screen at any zoom, at a round exaggeration. Returns their scale. */
 function drawPrecisions({ pen, view, network, precision, spacing, boost, across, down, visible, selected, notes }) {
   const { major, minor, bearing, factor, typical } = precision;
-  const wanted = (clamp(0.25 * spacing * view.scale, 11, 36) * boost) / typical;
+  const wanted = (clamp(0.3 * spacing * view.scale, network.count > 1500 ? 9 : 18, 48) * boost) / typical;
   const pixelsPerMetre = network.mapped ? roundDown((1.5 * wanted) / view.scale) * view.scale : wanted;
   let chosen = visible.filter((station) => major[station] > 0);
   if (chosen.length > MOST_ELLIPSES || (chosen.length > 150 && spacing * view.scale < 14)) {
@@ -142,33 +143,47 @@ function drawStations(frame) {
       for (const station of stations) pen.fillRect(across[station] - 1, down[station] - 1, 2, 2);
       return;
     }
-    const scale = stations.length > 1500 ? 0.45 : stations.length > 300 ? 0.6 : stations.length > 60 ? 0.8 : 1;
+    const scale = [[1500, 0.3], [300, 0.45], [60, 0.75], [-1, 1]].find(([many]) => stations.length > many)[1];
     for (const station of stations) drawMark(pen, mark, across[station], down[station], scale);
-  });
-  const rejected = styled.of(REJECTED_LINE);
-  eachClipped(frame, rejected.subarray(0, MOST_STROKED), (x0, y0, x1, y1) => {
-    drawCross(pen, (x0 + x1) / 2, (y0 + y1) / 2, visible.length > 1500 && rejected.length > 50 ? 3.5 : 5);
   });
   if (crowded) notes.push("Zoom in for the marks of adjusted stations.");
 }
 
-/** Control and faults are named first, and a name that would cover another is left out. */
-function drawNames({ pen, view, network, marked, across, down, visible, inView, notes }) {
-  const all = visible.length <= MOST_NAMED;
+function drawRejections(frame) {
+  const middles = [];
+  eachClipped(frame, frame.styled.of(REJECTED_LINE), (x0, y0, x1, y1) => middles.push([(x0 + x1) / 2, (y0 + y1) / 2]));
+  for (const [x, y] of middles) drawCross(frame.pen, x, y, middles.length > 2000 ? 2 : middles.length > 50 ? 3.5 : 5);
+}
+
+/** Control and faults are named first. A name is left out if it would cover another, or a plain name any station. */
+function drawNames({ pen, view, network, marked, across, down, visible, inView, selected, notes }) {
+  const size = visible.length > 60 ? 10 : 12;
+  const gap = visible.length > 400 ? 36 : size + 1;
   const taken = [];
-  let omitted = !all;
+  const covers = (left, right, base) =>
+    visible.some((at) => across[at] > left - 3 && across[at] < right + 3 && down[at] > base - size && down[at] < base + 4);
+  let omitted = false;
   for (let mark = MARKS.length - 1; mark >= 0; mark--) {
     const stations = marked.of(mark).filter((station) => inView[station]);
-    if (!all && (mark <= LAST_PLAIN_MARK || stations.length > 30)) continue;
-    pen.font = `${mark > LAST_PLAIN_MARK ? "600 " : ""}${visible.length > 60 ? 10 : 12}px ${FONT}`;
+    const notable = mark > LAST_PLAIN_MARK;
+    if (visible.length > MOST_NAMED && (!notable || stations.length > 30)) {
+      omitted ||= stations.length > 0;
+      continue;
+    }
+    pen.font = `${notable ? "600 " : ""}${size}px ${FONT}`;
     for (const station of stations) {
+      if (station === selected) continue;
       const name = shortName(network.names[station]);
       const width = pen.measureText(name).width;
       const [x, y] = [across[station], down[station]];
       const isFree = ([left, base]) =>
-        left > 0 && left + width < view.width && base > 10 &&
-        !taken.some((box) => left < box.right + 3 && left + width > box.left - 3 && Math.abs(base - box.base) < 13);
-      const spot = [[x + 8, y - 6], [x - 8 - width, y - 6], [x + 8, y + 15], [x - 8 - width, y + 15]].find(isFree);
+        left > 0 &&
+        left + width < view.width &&
+        base > 24 &&
+        !taken.some((box) => left < box.right + 3 && left + width > box.left - 3 && Math.abs(base - box.base) < gap) &&
+        (notable || !covers(left, left + width, base));
+      const [right, left] = [x + 8, x - 8 - width];
+      const spot = [[right, y - 6], [left, y - 6], [right, y + 15], [left, y + 15]].find(isFree);
       omitted ||= !spot;
       if (!spot) continue;
       taken.push({ left: spot[0], right: spot[0] + width, base: spot[1] });
@@ -186,14 +201,13 @@ function drawHaloed(pen, text, x, y) {
   pen.fillText(text, x, y);
 }
 
-function drawSelection({ pen, network, selected, across, down, named, visible }) {
+function drawSelection({ pen, network, selected, across, down }) {
   const [x, y] = [across[selected], down[selected]];
   pen.beginPath();
   pen.arc(x, y, 12, 0, 2 * Math.PI);
   for (const [strokeStyle, lineWidth] of [["#f0e442b0", 7], [INK, 1.5]]) {
     Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   }
-  if (named && visible.length <= MOST_NAMED) return;
   pen.font = `600 12px ${FONT}`;
   drawHaloed(pen, shortName(network.names[selected]), x + 15, y - 8);
 }

@@ -17,19 +17,16 @@ document.addEventListener("click", (event) => {
   const name = event.target.closest("[data-station]")?.dataset.station;
   if (name === undefined) return;
   event.preventDefault();
-  const station = network.names.indexOf(name);
-  if (station < 0) return;
-  map.reveal(station);
+  goTo(network.names.indexOf(name), name);
   byId("map").scrollIntoView();
 });
+byId("find").oninput = ({ target: { value } }) => goTo(value.trim() ? findStation(tables, value) : -1, value.trim());
 
-byId("find").oninput = ({ target }) => {
-  const wanted = target.value.trim();
-  const station = wanted ? findStation(tables, target.value) : -1;
-  target.ariaInvalid = String(Boolean(wanted) && station < 0);
+function goTo(station, name) {
+  byId("unfound").textContent = station < 0 && name ? `This page holds no station “${name}”.` : "";
   if (station < 0) map.select(-1);
   else map.reveal(station);
-};
+}
 
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   addEventListener(event, () => {

@@ -1,6 +1,6 @@
 // The results and the observations of the selected station.
 
-const GEOCENTRIC_TITLES = { x: "X m", y: "Y m", z: "Z m" };
+const GEOCENTRIC_TITLES = { x: "X (m)", y: "Y (m)", z: "Z (m)" };
 
 /** Returns the table of its observations, or null when nothing is selected. */
 function showStation(station, network, { stations, observations }, facts, onClose) {

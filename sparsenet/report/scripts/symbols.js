@@ -11,8 +11,8 @@ const FONT = 'system-ui, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-seri
 const LINE_STYLES = [
   { colour: "#a3a3a3", width: 1, dash: [2, 4] },
   { colour: "#a3a3a3", width: 1, dash: [7, 3] },
-  { colour: "#a9c6dc", width: 1.1, dash: [] },
-  { colour: "#5aa5d6", width: 1.5, dash: [] },
+  { colour: "#9dbbd3", width: 1.1, dash: [] },
+  { colour: "#4a9bd1", width: 1.5, dash: [] },
   { colour: "#0b5394", width: 2, dash: [] },
   { colour: "#ee9400", width: 3, dash: [] },
   { colour: ALARM, width: 2.2, dash: [7, 4] },
@@ -77,7 +77,7 @@ function drawMark(pen, { fill, edge, size, corners, turn = 0, text }, x, y, scal
   pen.closePath();
   Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: (text ? 2 : 1.1) * scale });
   pen.fill();
-  pen.stroke();
+  if (corners || fill !== INK || scale > 0.7) pen.stroke();
   if (!text) return;
   Object.assign(pen, { fillStyle: edge, font: `bold ${10 * scale}px ${FONT}`, textAlign: "center" });
   pen.fillText(text, x, y + 3.6 * scale);

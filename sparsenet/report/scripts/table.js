@@ -14,6 +14,7 @@ function cellText(table, column, row, facts) {
   const value = column.values[row];
   if (isText(column)) return (column.labels ? column.labels[value] : value) ?? "";
   if (Number.isNaN(value)) return "";
+  if (column.kind === "total") return fixed(value, column.decimals).replace(/(?<!\.\d*)\B(?=(\d{3})+\b)/g, ",");
   if (column.kind !== "reading") return fixed(value, column.decimals);
   const type = table.values.type[row];
   return facts.angular[type] ? sexagesimal(value, facts.geographic[type] ? 5 : 2) : fixed(value, 5);
