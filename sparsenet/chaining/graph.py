@@ -31,8 +31,8 @@ def spanning_forest(first: Ints, second: Ints, anchors: Flags) -> Forest:
 
     tail, head = tail[useful].astype(np.int64), head[useful]
     degree = np.bincount(tail, minlength=count)
-    start = memoryview(np.concatenate([[0], np.cumsum(degree)]))
-    adjacent = memoryview(np.sort(tail * count + head) % count)
+    start = np.concatenate([[0], np.cumsum(degree)]).data
+    adjacent = (np.sort(tail * count + head) % count).data
     sources = np.flatnonzero(anchors & (degree > 0)).tolist()
 
     class Columns(nx.Graph):

@@ -171,7 +171,7 @@ def grow(
     seen, loci = np.empty(MOST_EVIDENCE, EVIDENCE), np.empty(MOST_LOCI, LOCUS)
     candidates, votes = np.empty(MOST_LOCI * MOST_LOCI, CANDIDATE), np.empty(2 * MOST_RAYS_OF_A_BUNDLE, VOTE)
     # First-in-first-out rings of the stations that have arrived, are stale, are strong and are weak.
-    ring, waiting = np.empty((4, size), np.int32), np.zeros((4, size), np.bool_)
+    ring, waiting = np.empty((4, size), np.int64), np.zeros((4, size), np.bool_)
     ends = np.zeros((4, 2), np.int64)
     for station in range(size):
         _enqueue(ring, waiting, ends, station, state[station]["status"])
@@ -182,7 +182,7 @@ def grow(
             tier += 1
         if tier == 4 or (tier > 0 and placed >= most):
             return placed
-        station = np.int64(ring[tier, ends[tier, 0] % size])
+        station = ring[tier, ends[tier, 0] % size]
         ends[tier, 0] += 1
         waiting[tier, station] = False
         entry, own = state[station], links[start[station] : start[station + 1]]
@@ -203,7 +203,7 @@ def grow(
         last = -1
         for k in range(len(own) - 1, -1, -1):  # Its own bundles first.
             link = own[k]
-            other, bundle = np.int64(link["other"]), np.int64(link["bundle"])
+            other, bundle = link["other"] + 0, link["bundle"] + 0  # Widened, so that the callees have one signature.
             origin = station if link["kind"] == OUTGOING else other
             if (
                 link["kind"] != DISTANCE
@@ -218,7 +218,7 @@ def grow(
                     for ray in rays:
                         if ray["kind"] == OUTGOING and state[ray["other"]]["status"] < STALE:
                             state[ray["other"]]["status"] = STALE
-                            _enqueue(ring, waiting, ends, np.int64(ray["other"]), state[ray["other"]]["status"])
+                            _enqueue(ring, waiting, ends, ray["other"] + 0, state[ray["other"]]["status"])
             if state[other]["status"] < STALE:
                 state[other]["status"] = STALE
                 _enqueue(ring, waiting, ends, other, state[other]["status"])

@@ -17,6 +17,7 @@ from sparsenet.chaining.surface import NOWHERE, Points
 
 RETRIES = 3
 REPAIRS = 3
+LARGE = 500
 MOST_GUESSES = 5
 
 
@@ -31,6 +32,8 @@ class Plane:
     started: list[int] = field(default_factory=list)  # At an arbitrary origin.
     forced: list[int] = field(default_factory=list)
     ambiguous: list[int] = field(default_factory=list)  # In a rigid frame that fits in two ways.
+
+    hopeless: dict[bytes, list[int]] = field(default_factory=dict)  # Pockets that failed, and their `ambiguous`.
 
     @property
     def graph(self) -> Graph:
@@ -84,10 +87,17 @@ class Plane:
             pocket = np.where(free, len(missing) + part[links["station"]], pocket)
             worthwhile |= free
         order = np.flatnonzero(worthwhile)[np.argsort(pocket[worthwhile], kind="stable")]
+        usable = ~missing[links["other"]] & ~swinging
         self.ambiguous = []
         progress = False
         for rows in np.split(order, np.flatnonzero(np.diff(pocket[order])) + 1) if len(order) else []:
-            progress |= self._fit_pocket(links[rows], allowed, free=pocket[rows[0]] >= len(missing))
+            key, before = links["station"][rows].tobytes() + usable[rows].tobytes(), len(self.ambiguous)
+            if key in self.hopeless:
+                self.ambiguous += self.hopeless[key]
+            elif self._fit_pocket(links[rows], allowed, free=pocket[rows[0]] >= len(missing)):
+                progress = True
+            else:
+                self.hopeless[key] = self.ambiguous[before:]
         return progress
 
     def _fit_pocket(self, links: Records, allowed: Flags, free: bool) -> bool:
@@ -155,7 +165,7 @@ class Plane:
             trial.state["status"][trial.placed] = ARRIVED
             trial.state["status"][suspects] = STALE
             trial.orientation[:], trial.support[:] = np.nan, 0
-            again = Plane(trial, None)
+            again = Plane(trial, None, hopeless=self.hopeless)
             again.solve()
             trial.orient_all()
             if trial.placed.sum() < frame.placed.sum() or trial.cost() > frame.cost() - 1:
@@ -180,6 +190,8 @@ def chain_plane(graph: Graph, points: Points, find_parts: Callable[[], Ints] | N
         attempts.append(plane)
         if plane.repair() and not plane.forced:
             break
+        if attempt and len(points) > LARGE and plane.frame.cost() > 0.5 * attempts[0].frame.cost():
+            break  # The misfits are everywhere, as with rough coordinates, and no start will avoid them.
     if len(attempts) == 1:
         return attempts[0]
     return min(attempts, key=lambda plane: (-plane.frame.placed.sum(), plane.frame.cost()))

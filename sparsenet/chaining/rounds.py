@@ -26,6 +26,8 @@ WARNINGS = {
     "height": "No height reaches {}, so their heights were started at an arbitrary level.",
     "mirror": "The observations fit {} equally well in two ways, such as mirror images, and one was taken."
     " Give approximate coordinates for one of these stations to choose.",
+    "tilt": "Slope distances fix the shape of {}, but not how it lies in space, so a tilt and one of two mirror"
+    " images were guessed. Give approximate coordinates for four of these stations to choose.",
     "forced": "The observations that locate {} disagree grossly, so the approximate coordinates may be far out.",
 }
 
@@ -289,7 +291,7 @@ class _Rounds:
             if mirrors and (common < np.count_nonzero(self.placed & (part == label)) or (common > 1 and new.sum() < 2)):
                 continue
             self._fill(self._from_cartesian(xyz))
-            self.guesses["mirror"].update(np.flatnonzero(new & mirrors & (inside.sum() > 3)).tolist())
+            self.guesses["tilt"].update(np.flatnonzero(new & mirrors).tolist())
             self.guesses["origin"].update(np.flatnonzero(new & (common == 0)).tolist())
 
     def _start_heights(self) -> None:

@@ -98,7 +98,7 @@ class Space:
     def _search(
         self, ties: Records, anchors: Floats, present: Flags, subsets: Flags
     ) -> tuple[Ints, Floats, Floats, Floats]:
-        """Solve each of a station's `subsets` of ties from six starts, and judge the results by all that are `present`."""
+        """Solve each of a station's `subsets` of ties from several starts, and judge the results by all `present`."""
         up = anchors / np.linalg.norm(anchors, axis=-1, keepdims=True) if self.round else np.array([0.0, 0.0, 1.0])
         normal = ties["normal"] + ties["rising"][..., None] * up
         centre = np.average(anchors, axis=1, weights=np.broadcast_to(present[..., None], anchors.shape))
@@ -108,8 +108,9 @@ class Space:
         length = np.where((ties["value"] > 0) & (ties["clock"] == 0), ties["value"], size[:, None])
         tolerance = 3 * ties["sd"] + RELATIVE_SLACK * length + CENTRING_SLACK
         axes = np.linalg.svd(anchors * present[..., None], full_matrices=False)[2]
-        starts = np.tile(np.concatenate([axes, -axes], axis=1) + 0.1 * axes[:, 2:], (1, subsets.shape[1], 1))
-        chosen = np.repeat(subsets, 6, axis=1)
+        starts = np.concatenate([axes + 0.1 * axes[:, 2:], -axes - 0.1 * axes[:, 2:], 0.3 * axes, -0.3 * axes], axis=1)
+        chosen = np.repeat(subsets, starts.shape[1], axis=1)
+        starts = np.tile(starts, (1, subsets.shape[1], 1))
         clock = ties["clock"][:, None]
         sharing = (clock[..., None] == clock[..., None, :]) & (clock[..., None] > 0) & chosen[..., None, :]
         averaging = sharing / np.maximum(sharing.sum(axis=-1, keepdims=True), 1) if sharing.any() else None
@@ -139,6 +140,9 @@ class Space:
         singular = np.linalg.svd(jacobians[each, best], compute_uv=False)
         worst = np.abs(misfit[each, best]).max(axis=1)
         tied = rivals[each, rival] < ranking[each, best] + MARGIN
+        third = np.where(np.linalg.norm(solutions - solutions[each, rival][:, None], axis=-1) > 0.005, rivals, np.inf)
+        # With more than two positions, a trial of two of them would prove nothing.
+        rival = np.where(third.min(axis=1) < ranking[each, best] + MARGIN, best, rival)
         unchecked = present.sum(axis=1) - (ties["clock"] > 0).any(axis=1) < 5
         verdict = np.select(
             [singular[:, 2] < LEAST_RIGIDITY * singular[:, 0], (worst > GROSS) & (tied | unchecked), tied],
@@ -148,7 +152,7 @@ class Space:
         return verdict, points[each[:, None], np.column_stack([best, rival])], costs[each, best], worst
 
     def local_frame(self, members: Flags) -> Floats | None:
-        """Coordinates, of arbitrary handedness, for what the ranges among `members` hold rigid about one tetrahedron."""
+        """Coordinates, of either handedness, for what the ranges among `members` tie rigidly to one tetrahedron."""
         ties = self.ties
         ties = ties[(ties["spatial"] == 1) & (ties["clock"] == 0) & members[ties["station"]] & members[ties["other"]]]
         corners = _tetrahedron(ties)
@@ -178,7 +182,7 @@ def _tetrahedron(ranges: Records) -> tuple[list[int], Floats] | None:
 
 
 def superpose(local: Floats, known: Floats, origin: Floats) -> tuple[Floats, bool]:
-    """A frame moved onto the known stations, or to `origin` if it has none, and whether its mirror image fits as well."""
+    """A frame moved onto the known stations, or else to `origin`, and whether its mirror image fits as well."""
     common = np.isfinite(local[:, 0] + known[:, 0])
     if not common.any():
         return local + origin, True

@@ -91,3 +91,10 @@ def test_receiver_on_the_earth():
     sky = [(0.2, 0.9, 2e7), (0.9, 0.5, 2e7), (-0.5, 0.6, 2e7), (0.3, 0.0, 2e7)]
     field = Field([*sky, (0.25, 0.8, 300)], earth=True).observe(Type.PSEUDORANGE, [(4, k) for k in range(4)])
     assert field.errors(field.chain([0, 1, 2, 3]))[4] < 1
+
+
+def test_slope_distances_with_no_heights_still_give_positions():
+    field, lines = country(PLACES[0], size=5, relief=50)
+    result = field.observe(Type.SLOPE_DISTANCE, lines).chain([0, 4, 20], heights=[])
+    assert field.errors(result).max() < 5
+    assert np.isnan(result.position[:, 2]).all()
