@@ -1,0 +1,19 @@
+"""Fill Numba's cache once, so that parallel tests neither compile the same kernels nor race to store them."""
+
+import tempfile
+from pathlib import Path
+
+import sparsenet
+from sparsenet.simulate import simulate
+
+
+def main() -> None:
+    print("Compiling the kernels that are not cached yet", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        for kind in ("gnss", "triangulation", "levelling", "mixed"):
+            network = sparsenet.Network.from_tables(**simulate(kind, 60, seed=1).tables)
+            sparsenet.adjust(network, reject=True).write(Path(scratch, kind), report=False)
+
+
+if __name__ == "__main__":
+    main()
