@@ -265,6 +265,11 @@ def locate(
                 rival, rival_cost = other, other_cost
     if rival_cost < cost:
         point, rival, cost, rival_cost = rival, point, rival_cost, cost
+    if crossing < LEAST_CROSSING and worst > 1:
+        # Two traverses meet here with a misclosure, which loci that only touch suit best. Others do cross.
+        for k in range(count):
+            if candidates[k]["crossing"] > STRONG_CROSSING:
+                crossing = LEAST_CROSSING
     if isnan(cost) or crossing < LEAST_CROSSING:
         # On the danger circle, noise may put the crossing on the wrong arc.
         if worst > GROSS and seen[0]["kind"] != OUTGOING:
@@ -273,7 +278,11 @@ def locate(
     if agreeing < 2 and reversed_ray:
         return CONTRADICTED, point, point, cost
     if rival_cost < cost + MARGIN + min(cost, MARGIN):
-        return (CONFLICT if worst > GROSS else MIRROR), point, rival, cost
+        if worst > GROSS:
+            return CONFLICT, point, rival, cost
+        # With a check, two fits side by side are a misclosure, shared out in two ways.
+        checked = locus_count > 2 and (worst > 1 or seen[len(seen) - 1]["kind"] != DISTANCE)
+        return (WEAK if checked and abs(rival - point) < 0.3 * near else MIRROR), point, rival, cost
     if agreeing < 3 and worst > GROSS:
         return CONFLICT, point, point, cost
     if crossing < STRONG_CROSSING or (agreeing < 3 and worst > OUTLIER):

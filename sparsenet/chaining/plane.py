@@ -18,6 +18,7 @@ from sparsenet.chaining.surface import NOWHERE, Points
 RETRIES = 3
 REPAIRS = 3
 LARGE = 500
+FAR_OUT = 250.0  # Tolerances: about a quarter of the line.
 MOST_GUESSES = 5
 
 
@@ -149,6 +150,11 @@ class Plane:
                 self.mirror_guesses += new.tolist()
                 return True
         return False
+
+    def doubtful(self) -> list[int]:
+        """The forced stations that misfit by more than the misclosure of a long chain would explain."""
+        links = self.graph.of(np.array(self.forced, int))
+        return np.unique(links["station"][np.abs(self.frame.misfits(links)) > FAR_OUT]).tolist()
 
     def repair(self) -> bool:
         """Place the contradicted stations again, from all their neighbours. Returns whether none remain."""

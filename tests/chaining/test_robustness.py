@@ -72,3 +72,15 @@ def test_figure_with_no_scale_that_misses_its_one_known_station_is_started_with_
     field = Field([(0, 0), (900, 100), (400, 700), (1200, 900), (300, 1500)])
     field.observe(Type.DIRECTION, [(2, 3), (2, 4), (3, 2), (4, 2), (4, 3), (0, 2)]).observe(Type.AZIMUTH, [(2, 3)])
     assert "P2, P3 and P4, so they were started at an arbitrary origin" in field.chain([0, 1]).warnings[0]
+
+
+@pytest.mark.parametrize("misclosure", [0.5, 1, 2, 4, 8])
+def test_traverses_that_meet_with_a_misclosure_leave_no_station_out(misclosure):
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        points = np.cumsum(300 * np.exp(1j * random.normal(0, 0.1, 4)))
+        field = Field(np.column_stack([points.real, points.imag]))
+        field.observe(Type.ANGLE, [(1, 2, 0), (2, 3, 1)]).observe(Type.DISTANCE, [(0, 1), (1, 2)])
+        given = field.truth.copy()
+        given[0, :2] += random.normal(0, misclosure, 2)
+        assert field.errors(field.chain([0, 2, 3], given=given))[1] < 10 * misclosure
