@@ -44,7 +44,12 @@ def _compressor(strategy: int) -> Any:
 
 
 def _describe(column: Column, planes: list[np.ndarray]) -> dict[str, Any]:
-    described = {"key": column.key, "title": column.title, "hint": column.hint, "length": len(column.values)}
+    described: dict[str, Any] = {
+        "key": column.key,
+        "title": column.title,
+        "hint": column.hint,
+        "length": len(column.values),
+    }
     if isinstance(column.values, list):
         return described | {"kind": "text", "values": column.values}
     described |= {"kind": "label" if column.labels is not None else column.kind, "labels": column.labels}

@@ -122,11 +122,11 @@ def _titles(result: Result) -> dict[str, str]:
 
 def _provenance(result: Result) -> dict[str, Any]:
     summary, defaults = result.summary, vars(Options())
-    x, y = summary.axes or "en"
+    x, y = (DIRECTIONS[letter] for letter in summary.axes or "en")
     ellipsoid, folder = summary.ellipsoid, tables.shared_folder(result)
     reference = {
         "Model": summary.model,
-        "Axes": summary.axes and f"x {DIRECTIONS[x]}, y {DIRECTIONS[y]}, z up",
+        "Axes": summary.axes and f"x {x}, y {y}, z up",
         "CRS": summary.crs and shortened(summary.crs),
         "Ellipsoid": ellipsoid and f"a = {ellipsoid[0]:,.3f} m, 1/f = {ellipsoid[1]:.12g}",
         "Frame": summary.frame,

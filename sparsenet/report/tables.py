@@ -121,7 +121,14 @@ def observation_columns(result: Result, selection: Selection, brief: bool) -> li
             columns.append(Column(name, name.title(), readings, 5, kind="reading"))
     residual = source.numbers("residual") * to_small
     columns += [
-        Column("residual", f"Residual ({unit})", residual, decimals, kind="score", hint="Adjusted less observed"),
+        Column(
+            "residual",
+            f"Residual ({unit})",
+            residual,
+            decimals_for(residual),
+            kind="score",
+            hint="Adjusted less observed",
+        ),
         Column("sd", f"σ ({unit})", sd, decimals, hint="A priori standard deviation of the observation"),
         Column("redundancy", "r", source.numbers("redundancy"), 2, hint="Redundancy number"),
         Column("w", "w", source.numbers("w"), 2, kind="score", hint="Standardized residual, a priori"),
@@ -208,7 +215,8 @@ def dop_columns(receivers: list[dict[str, Any]]) -> list[Column]:
 
 def shared_folder(result: Result) -> str:
     """The start that the names of all inputs have in common, up to a separator. The page leaves it out."""
-    start = commonprefix([source.name for source in result._solution.problem.network.inputs])
+    names = [source.name for source in result._solution.problem.network.inputs]
+    start = commonprefix(names)  # noqa: RUF071 (cut back to a separator below)
     return start[: max(start.rfind("/"), start.rfind("\\")) + 1]
 
 

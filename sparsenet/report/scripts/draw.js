@@ -23,13 +23,15 @@ function drawScene(pen, view, scene) {
   const frame = { ...scene, pen, view, across, down, visible, inView, notes: [] };
   pen.fillStyle = "#fff";
   pen.fillRect(0, 0, view.width, view.height);
-  if (network.mapped) drawGrid(pen, view, facts);
+  const gridNames = network.mapped ? drawGrid(pen, view, facts) : [];
   drawLines(frame);
   const pixelsPerMetre = scene.precision.major ? drawPrecisions(frame) : null;
   drawStations(frame);
   if (scene.named) drawNames(frame);
   drawRejections(frame);
   if (scene.selected >= 0) drawSelection(frame);
+  pen.font = `10px ${FONT}`;
+  for (const name of gridNames) drawHaloed(pen, ...name, SOFT);
   let left = 12;
   if (network.mapped) {
     drawNorth(pen, view, facts);
@@ -68,7 +70,7 @@ function drawLines(frame) {
   const total = counts.reduce((sum, count) => sum + count);
   const inPixels = (style) => total > MOST_STROKED && (style < WORST || counts[style] > MOST_STROKED);
   if (total > MOST_STROKED) setPixels(frame, [...counts.keys()].filter(inPixels));
-  const thinning = total > 3000 ? 0.5 : total > 400 ? 0.7 : 1;
+  const thinning = total > 3000 ? 0.55 : total > 400 ? 0.8 : 1;
   LINE_STYLES.forEach((look, style) => {
     if (inPixels(style)) return;
     eachClipped(frame, styled.of(style), (x0, y0, x1, y1) => {
@@ -104,18 +106,20 @@ function setPixels(frame, styles) {
   }
   const layer = element("canvas", { width, height });
   layer.getContext("2d").putImageData(image, 0, 0);
+  pen.globalAlpha = 0.55; // So that the faults stand out from the mass.
   pen.drawImage(layer, 0, 0, width / ratio, height / ratio);
+  pen.globalAlpha = 1;
 }
 
 /** Ellipses keep about the same size on the screen at any zoom, at a round exaggeration. Returns their scale. */
 function drawPrecisions({ pen, view, network, precision, spacing, boost, across, down, visible, selected, notes }) {
   const { major, minor, bearing, factor, typical } = precision;
-  const wanted = (clamp(0.3 * spacing * view.scale, network.count > 1500 ? 9 : 18, 48) * boost) / typical;
+  const wanted = (clamp(0.24 * spacing * view.scale, network.count > 1500 ? 9 : 18, 48) * boost) / typical;
   const pixelsPerMetre = network.mapped ? roundDown((1.5 * wanted) / view.scale) * view.scale : wanted;
   let chosen = visible.filter((station) => major[station] > 0);
   if (chosen.length > MOST_ELLIPSES || (chosen.length > 150 && spacing * view.scale < 14)) {
     const largest = new Map();
-    const cell = 34;
+    const cell = chosen.length > MOST_MARKED ? 64 : 40;
     for (const station of chosen) {
       // The cells are tied to the ground, so that panning does not change the choice.
       const key = Math.floor((network.x[station] * view.scale) / cell) * 1009 + Math.floor((network.y[station] * view.scale) / cell);
@@ -132,12 +136,14 @@ function drawPrecisions({ pen, view, network, precision, spacing, boost, across,
 }
 
 function drawStations(frame) {
-  const { pen, marked, styled, across, down, visible, inView, notes } = frame;
-  const crowded = visible.length > MOST_MARKED;
+  const { pen, view, spacing, marked, styled, across, down, visible, inView, notes } = frame;
+  // Marks that run together would hide the colours of the lines. Without lines, they are all there is to see.
+  const dense = visible.length > MOST_MARKED || (visible.length > 300 && spacing * view.scale < 7);
+  const crowded = dense && styled.items.length > marked.items.length / 2;
   MARKS.forEach((mark, at) => {
     const stations = marked.of(at).filter((station) => inView[station]);
     const plainMark = at <= LAST_PLAIN_MARK;
-    if (crowded && plainMark && styled.items.length > marked.items.length / 2) return;
+    if (crowded && plainMark) return;
     if (stations.length > MOST_MARKED) {
       pen.fillStyle = plainMark ? LINE_STYLES[BEST].colour : mark.edge === "#fff" ? mark.fill : mark.edge;
       for (const station of stations) pen.fillRect(across[station] - 1, down[station] - 1, 2, 2);
@@ -195,8 +201,8 @@ function drawNames({ pen, view, network, marked, across, down, visible, inView, 
 
 const shortName = (name) => (name.length > 24 ? `${name.slice(0, 23)}…` : name);
 
-function drawHaloed(pen, text, x, y) {
-  Object.assign(pen, { textAlign: "left", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round", fillStyle: INK });
+function drawHaloed(pen, text, x, y, colour = INK) {
+  Object.assign(pen, { textAlign: "left", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round", fillStyle: colour });
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }

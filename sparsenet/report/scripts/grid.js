@@ -70,9 +70,10 @@ function graticule(view, globe) {
   return [...meridians, ...parallels];
 }
 
-/** Each line is named where it crosses the top edge if it is upright, and else the left edge. */
+/** Returns the names, placed where upright lines cross the top edge and the others the left edge. */
 function drawGrid(pen, view, { globe, axes }) {
-  Object.assign(pen, { strokeStyle: "#e6eaee", lineWidth: 1, fillStyle: "#74818d", font: `10px ${FONT}`, textAlign: "left" });
+  Object.assign(pen, { strokeStyle: "#e6eaee", lineWidth: 1 });
+  const names = [];
   for (const { name, upright, points } of globe ? graticule(view, globe) : localGrid(view, axes)) {
     const pixels = points.map(([x, y]) => [view.across(x), view.down(y)]);
     const axis = upright ? 1 : 0;
@@ -88,11 +89,12 @@ function drawGrid(pen, view, { globe, axes }) {
       const share = (1 - last[axis]) / (pixel[axis] - last[axis]);
       const place = last[1 - axis] + share * (pixel[1 - axis] - last[1 - axis]);
       if (!(share >= 0 && share < 1)) return;
-      if (upright) pen.fillText(name, place + 3, 12);
-      else if (place > 28 && place < view.height - 44) pen.fillText(name, 4, place - 3);
+      if (upright && place > 0 && place < view.width - 6 * name.length) names.push([name, place + 3, 12]);
+      if (!upright && place > 28 && place < view.height - 44) names.push([name, 4, place - 3]);
     });
     pen.stroke();
   }
+  return names;
 }
 
 function drawNorth(pen, view, { globe }) {
@@ -107,6 +109,8 @@ function drawNorth(pen, view, { globe }) {
   pen.save();
   pen.translate(x, y);
   pen.rotate(angle);
+  pen.fillStyle = "#ffffffe0";
+  pen.fillRect(-10, -28, 20, 43);
   Object.assign(pen, { fillStyle: INK, font: `bold 11px ${FONT}`, textAlign: "center" });
   pen.fill(new Path2D("M0 -12L6 11L0 6L-6 11Z"));
   pen.fillText("N", 0, -16);

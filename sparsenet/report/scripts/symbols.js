@@ -104,7 +104,7 @@ function strokeLines(pen, { colour, width, dash }, thinning = 1) {
 /** An ellipse with its major axis at `bearing` degrees from the top, or with no minor axis a bar for a height. */
 function drawPrecision(pen, x, y, major, minor, bearing) {
   pen.beginPath();
-  Object.assign(pen, { strokeStyle: PRECISION, fillStyle: `${PRECISION}1f`, lineWidth: 1.2 });
+  Object.assign(pen, { strokeStyle: PRECISION, fillStyle: PRECISION + (major > 90 ? "08" : "1f"), lineWidth: 1.2 });
   if (minor === undefined) {
     pen.rect(x - 2.5, y - major, 5, 2 * major);
   } else {

@@ -2,7 +2,7 @@
 
 const PAGE_SIZES = [25, 100, 1000];
 const MOST_PRINTED = 1000;
-const WIDEST_IN_PRINT = 1130; // Pixels on the screen that still fit an upright sheet in small type.
+const LONGEST_UNBROKEN = 16; // Letters. On paper a longer text may break anywhere, so that no figure is cut off.
 const NAMES_STATION = new Set(["from", "to", "backsight", "station"]);
 const PROSE = new Set(["reason", "indistinguishable_from"]);
 const collator = new Intl.Collator("en", { numeric: true });
@@ -53,7 +53,14 @@ class Table {
     this.shown = this.order;
     this.statuses = table.columns.find((column) => column.key === "status");
     this.heads = this.columns.map((column) => {
-      const button = element("button", { title: column.hint ?? "", onclick: () => this.sortBy(column) }, column.title);
+      // Chromium does not repeat a heading on each printed page if it holds a real button.
+      const button = element("span", { role: "button", tabIndex: 0, title: column.hint ?? "" }, column.title);
+      button.onclick = () => this.sortBy(column);
+      button.onkeydown = (event) => {
+        if (event.key !== "Enter" && event.key !== " ") return;
+        event.preventDefault();
+        this.sortBy(column);
+      };
       return element("th", { scope: "col", className: isText(column) ? "" : "number" }, button);
     });
     this.body = element("tbody");
@@ -115,7 +122,6 @@ class Table {
     const total = this.shown.length;
     const first = printing && total <= MOST_PRINTED ? 0 : this.page * this.pageSize;
     const end = Math.min(first + (printing ? MOST_PRINTED : this.pageSize), total);
-    if (printing) this.grid.classList.toggle("crowded", this.grid.scrollWidth > WIDEST_IN_PRINT);
     this.body.replaceChildren(...Array.from(this.shown.subarray(first, end), (row) => this.row(row)));
     const part = end - first < total ? `Showing ${thousands(first + 1)}–${thousands(end)} of ` : "";
     const matching = this.query ? ` matching “${this.query}”, out of ${thousands(this.order.length)}` : "";
@@ -131,6 +137,7 @@ class Table {
       const linked = text && (NAMES_STATION.has(key) || key === this.nameKey);
       const className = PROSE.has(key) ? "prose" : isText(column) ? "" : "number";
       const cell = element("td", { className }, linked ? stationLink(text) : text);
+      if (text.length > LONGEST_UNBROKEN && isText(column) && key !== "type") cell.classList.add("long");
       const over = Math.abs(column.values[row]) > (this.facts.critical[key] ?? Infinity);
       if (over || (key === "bias" && text === "failed")) cell.classList.add("over");
       return cell;
