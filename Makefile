@@ -16,7 +16,7 @@ demo:
 test:
 	@bash scripts/setup.sh --dev --browser
 	@$(ONE_THREAD) $(BIN)/python scripts/compile_kernels.py
-	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup $(PYTEST_ARGS)
+	@PATH="$$PATH:$$PWD/$(BIN)" $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup $(PYTEST_ARGS)
 
 lint:
 	@bash scripts/setup.sh --dev

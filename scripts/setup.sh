@@ -10,6 +10,7 @@ VENV=.venv
 VENV_PYTHON=$VENV/bin/python
 STAMPS=$VENV/setup
 APT_CHOLMOD="g++ python3-dev libsuitesparse-dev libopenblas-dev"
+MAC_CHROME="/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
 dev="" browser="" retry="" apt_updated=""
 
 has() { command -v "$1" >/dev/null 2>&1; }
@@ -115,14 +116,28 @@ install_cholmod() {
         "    make setup"
 }
 
-has_browser() { has chromium || has chromium-browser || has google-chrome || stamped playwright; }
+has_browser() { has chromium || has chromium-browser || $VENV/bin/chromium --version >/dev/null 2>&1; }
+
+# The tests look for "chromium" on the PATH. This is a script, as a link into a macOS bundle would not start.
+offer_as_chromium() {
+    "$1" --version >/dev/null 2>&1 || return 1
+    printf '#!/usr/bin/env bash\nexec %q "$@"\n' "$1" >$VENV/bin/chromium
+    chmod +x $VENV/bin/chromium
+}
+
+playwright_browser() {
+    $VENV_PYTHON -m playwright install --no-shell chromium >&2 && $VENV_PYTHON -c '
+from playwright.sync_api import sync_playwright
+with sync_playwright() as playwright:
+    print(playwright.chromium.executable_path)'
+}
 
 install_browser() {
-    if has_browser; then return; fi
+    if has_browser || offer_as_chromium google-chrome || offer_as_chromium "$MAC_CHROME"; then return; fi
     if [ -n "$retry${SPARSENET_REQUIRE_BROWSER:-}" ] || ! stamped no-browser; then
         # Ubuntu's package is only a pointer to a snap, so there Playwright's own build serves.
         if grep -qs '^ID=debian' /etc/os-release && apt_install chromium fonts-dejavu-core; then return; fi
-        if $VENV_PYTHON -m playwright install chromium; then stamp playwright; return; fi
+        if offer_as_chromium "$(playwright_browser)"; then return; fi
         stamp no-browser
     fi
     [ -z "${SPARSENET_REQUIRE_BROWSER:-}" ] || fail "SPARSENET_REQUIRE_BROWSER is set, and Chromium could not be installed."
