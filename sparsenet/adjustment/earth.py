@@ -8,6 +8,7 @@ from sparsenet.errors import InputError, Problems, name_some
 from sparsenet.geodesy.ellipsoid import GRS80, Ellipsoid
 from sparsenet.models.earth import Earth
 from sparsenet.models.geocentric import GeocentricGeometry
+from sparsenet.models.sites import Sites
 from sparsenet.network.model import Input, Kind, Network, observation_place, station_place
 from sparsenet.network.types import Type, among
 
@@ -132,6 +133,10 @@ def complete_geoid(network: Network, earth: Earth, position: Floats, active: Fla
     astronomic = among(Type.ASTRONOMIC_AZIMUTH, Type.ASTRONOMIC_LATITUDE, Type.ASTRONOMIC_LONGITUDE)
     if astronomic[observations.type[~observations.ignored]].any() and not earth.geoid[:, 1:].any():
         warnings.append("There are astronomic observations and no deflections of the vertical, so ξ = η = 0 is used.")
+    at_pole = astronomic[observations.type] & Sites(earth, position).northless[observations.origin]
+    if (at_pole := at_pole & ~observations.ignored).any():
+        where = observation_place(network, int(at_pole.argmax()))
+        raise InputError(f"{where}: astronomic north and longitude are not defined so near a pole.")
 
 
 def _names(network: Network, chosen: Flags) -> str:

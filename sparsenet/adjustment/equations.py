@@ -36,6 +36,8 @@ class Equations:
         self.misclosure: Floats  # and W there.
         self.shift: Floats | None = None
         self._correction: Correction | None = None
+        kinds = self.problem.observations.type[unknowns.in_play]
+        self.linear = self.problem.geometry.is_linear(kinds, unknowns.adjusted)
         self.suspect_pivot, self.suspect_eigenvalue = SUSPECT_PIVOT, SUSPECT_EIGENVALUE
 
     def factorize(self, design: Design, weights: Blocks, position: Floats) -> None:
@@ -90,9 +92,11 @@ class Equations:
         if not len(trace):
             return
         pivots = self.normal.pivots() / trace
-        load = np.sqrt(trace) * np.random.default_rng(0).standard_normal(len(trace))
-        yielded = self.normal.solve(load)
-        eigenvalue = float(yielded @ load / (yielded @ (trace * yielded)))
+        eigenvalue = float(pivots.min())
+        if not self.linear:  # A linear network's parts can only shift, with no lever to magnify the rounding.
+            load = np.sqrt(trace) * np.sin(np.arange(1.0, len(trace) + 1) ** 2)
+            yielded = self.normal.solve(load)
+            eigenvalue = float(yielded @ load / (yielded @ (trace * yielded)))
         if not (pivots.min() > self.suspect_pivot and eigenvalue > self.suspect_eigenvalue):
             raise SuspectRankError(int(pivots.argmin()), float(pivots.min()), eigenvalue, self.design, self.position)
 

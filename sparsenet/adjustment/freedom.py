@@ -14,6 +14,7 @@ from sparsenet.adjustment.unknowns import Unknowns
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.geodesy.ellipsoid import horizon
 from sparsenet.linalg.components import components
+from sparsenet.models.geocentric import GeocentricGeometry
 from sparsenet.models.local import LocalGeometry
 from sparsenet.network.types import STATION_COUNT, VECTOR, Type
 
@@ -51,12 +52,10 @@ class Freedom:
         motions = _similarity(self.frame.coordinates(problem, position, self.stations))
         motions[:, 2] -= self.lift
         motions = motions @ self.combinations
-        if problem.earth:
-            axes = horizon(position[self.stations])
-            axes[problem.cartesian[self.stations]] = np.eye(3)
-            turn = axes @ self.frame.axes.T
-            turn[np.isnan(turn).any(axis=(1, 2))] = np.eye(3)
-            motions = turn @ motions
+        if isinstance(problem.geometry, GeocentricGeometry):
+            axes = problem.geometry.step_axes(position)[self.stations]
+            axes[np.isnan(axes).any(axis=(1, 2))] = self.frame.axes
+            motions = np.linalg.solve(axes.transpose(0, 2, 1), self.frame.axes.T @ motions)
         return motions * self.moving[:, :, None]
 
 

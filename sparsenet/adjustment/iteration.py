@@ -14,6 +14,7 @@ from sparsenet.linalg.design import Design
 from sparsenet.network.model import observation_label, observation_place
 
 TOLERANCE = 1e-6  # Metres.
+LONG_STEP = 20.0  # Metres. Its rounding error could come near the tolerance.
 SHORTEST_STEP = 1e-3  # Fraction of the full step.
 
 
@@ -28,7 +29,6 @@ class Fit:
 def iterate(equations: Equations, weights: Blocks, evaluation: Evaluation) -> Fit:
     """Minimise WᵀPW from a state. A linear network takes one factorization."""
     unknowns, problem = equations.unknowns, equations.problem
-    linear = problem.geometry.is_linear(problem.observations.type[unknowns.in_play], unknowns.adjusted)
     previous = np.inf
     for iteration in range(1, problem.options.max_iterations + 1):
         if evaluation.partials is None:
@@ -38,7 +38,7 @@ def iterate(equations: Equations, weights: Blocks, evaluation: Evaluation) -> Fi
         equations.factorize(design, weights, evaluation.state.position)
         equations.misclosure = evaluation.misclosure
         step = equations.step(evaluation.misclosure)
-        if linear:
+        if equations.linear:
             return _refine(equations, evaluation, step)
         size = _size(equations, step)
         cost = weighted_squares(weights, evaluation.misclosure)
@@ -71,7 +71,7 @@ def _refine(equations: Equations, evaluation: Evaluation, step: Floats) -> Fit:
     """Take a linear network's step. After a long one, solve again with the same factor to shed rounding."""
     unknowns = equations.unknowns
     evaluation = unknowns.evaluate(unknowns.stepped(evaluation.state, step))
-    if _size(equations, step) > 1.0:
+    if _size(equations, step) > LONG_STEP:
         step = equations.step(evaluation.misclosure, homogeneous=True)
         if _size(equations, step) > TOLERANCE / 100:
             evaluation = unknowns.evaluate(unknowns.stepped(evaluation.state, step))

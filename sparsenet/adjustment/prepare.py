@@ -156,7 +156,9 @@ def _settle_zenith_lengths(problem: Problem) -> None:
 
 def _move_to_network_frame(problem: Problem, earth: Earth) -> None:
     observations = problem.observations
-    if observations.frame.null_count() == len(observations):
+    if observations.frame.null_count() == len(observations) and not (
+        problem.options.frame or problem.network.settings.frame
+    ):
         return
     from sparsenet.geodesy.frames import to_network_frame
 

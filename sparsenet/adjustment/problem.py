@@ -73,8 +73,9 @@ class Problem:
     def stations_of(self, rows: Flags) -> Flags:
         touched = np.zeros(len(self.start) + 1, bool)  # The last place takes the -1 of an absent end.
         if rows.any():
+            every = rows.all()
             for end in self.ends:
-                touched[end[rows]] = True
+                touched[end if every else end[rows]] = True
         return touched[:-1]
 
     def rows_at(self, stations: Flags) -> Flags:
@@ -85,7 +86,9 @@ class Problem:
 
     def involved(self, rows: Flags) -> Flags:
         """(n, 2): the aspects of each station that these rows bear on."""
-        aspects = np.column_stack([self.stations_of(rows & self.horizontal), self.stations_of(rows & self.vertical)])
+        placed = self.stations_of(rows & self.horizontal)
+        alike = np.array_equal(self.horizontal, self.vertical)
+        aspects = np.column_stack([placed, placed if alike else self.stations_of(rows & self.vertical)])
         aspects[self.cartesian & aspects.any(axis=1)] = True
         return aspects
 

@@ -1,5 +1,7 @@
 """The command line: a thin layer over the Python API. Commands import their work lazily."""
 
+import gc
+import os
 import sys
 from importlib import import_module
 
@@ -36,6 +38,8 @@ def run(arguments: list[str]) -> int:
     except (InputError, AdjustmentError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
     except MemoryError:
         print("The machine ran out of memory.", file=sys.stderr)
         return 1
@@ -43,4 +47,12 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    """Run as a process of its own, which lets `adjust` start and stop faster than a library may."""
+    if sys.argv[1:2] != ["adjust"]:
+        sys.exit(run(sys.argv[1:]))
+    os.environ.setdefault("POLARS_THP", "1")  # Huge pages.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # Three idle pools would otherwise spin on every core.
+    gc.set_threshold(200_000)  # Imports make many objects and no garbage.
+    status = run(sys.argv[1:])
+    gc.freeze()  # Spares the interpreter a last search through them all.
+    sys.exit(status)

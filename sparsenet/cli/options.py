@@ -35,7 +35,7 @@ READ: Flags = {
 
 ADJUST: Flags = {
     "model": _text("Model", "NAME", "local, geocentric, ellipsoid or grid. Default: what the input implies."),
-    "crs": _flag(str | None, None, "Model", "Gives the ellipsoid (default GRS80) and the projection.", "--crs", metavar="CRS"),
+    "crs": _flag(str | None, None, "Model", "The ellipsoid (default GRS80) and projection.", "--crs", metavar="CRS"),
     "geoid": _text("Model", "FILE", "A geoid grid (NTv2, GTX, GeoTIFF) or table."),
     "no_transform": _switch("Model", "--no-transform", "Leave GNSS observations in the frames they came in."),
     "frame": _text("Model", "NAME", "The network's reference frame. Default: the input's, or that of --crs."),

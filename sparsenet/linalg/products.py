@@ -37,7 +37,7 @@ def _run(pattern: Pattern, entries: Floats, design: Design, blocks: Blocks, dens
     if design.columns != pattern.size or design.rows != len(blocks.rows):
         raise ValueError("The design matrix does not have the shape of the blocks and the normal equations.")
 
-    def run_share(low: int, high: int) -> bool:
+    def run_share(low: int, high: int, entries: Floats) -> bool:
         return _sandwich(
             (pattern.indptr, pattern.indices, entries, pattern.column),
             (design.indptr, design.indices, design.values),
@@ -45,11 +45,14 @@ def _run(pattern: Pattern, entries: Floats, design: Design, blocks: Blocks, dens
             assembling,
         )
 
-    # Blocks add to the same entries of N, so only the projection is shared out.
-    threads = 1 if assembling else threads_for(FLOPS_PER_PARTIAL * len(design.indices))
-    bounds = np.linspace(0, len(blocks), threads + 1).astype(int).tolist()
-    if not all(in_threads([partial(run_share, low, high) for low, high in pairwise(bounds)])):
+    # Blocks add to the same entries of N, so a second thread assembles a copy. More would cost too much memory.
+    threads = threads_for(FLOPS_PER_PARTIAL * len(design.indices))
+    targets = [entries, np.zeros(len(entries))] if assembling and threads > 1 else [entries] * threads
+    bounds = pairwise(np.linspace(0, len(blocks), len(targets) + 1).astype(int).tolist())
+    if not all(in_threads([partial(run_share, *share, target) for share, target in zip(bounds, targets, strict=True)])):
         raise ValueError("The design matrix joins unknowns that the pattern of the normal equations does not.")
+    if targets[-1] is not entries:
+        entries += targets[-1]
 
 
 @kernel

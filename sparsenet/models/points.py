@@ -1,19 +1,26 @@
 """Observed coordinates on the earth, and their differences: vectors and levelling."""
 
+from functools import partial
+
 import numpy as np
 
 from sparsenet.arrays import Floats, Ints
 from sparsenet.jit import kernel
+from sparsenet.linalg.threads import in_threads, threads_for
 from sparsenet.models.geometry import Linearization
 from sparsenet.models.sites import Sites
 from sparsenet.network.model import Observations
 from sparsenet.network.types import Type
 
+FLOPS_PER_ROW = 10_000  # What BLAS would get done while one row waits for its stations to come from memory.
+
 
 def in_space(observations: Observations, rows: Ints, sites: Sites, result: Linearization) -> None:
     """Components of geocentric vectors and points, at the antennas."""
     ends = observations.origin, observations.target, observations.instrument_height, observations.target_height
-    _in_space(rows, observations.type, *ends, sites.xyz, sites.axes, result.computed, result.partials)
+    arguments = observations.type, *ends, sites.xyz, sites.axes, result.computed, result.partials
+    shares = np.array_split(rows, threads_for(FLOPS_PER_ROW * len(rows)))
+    in_threads([partial(_in_space, share, *arguments) for share in shares])
 
 
 @kernel

@@ -93,7 +93,7 @@ class _Reducer:
         section = self._as(Type.AZIMUTH, replace(rows, target_height=np.zeros(len(rows))), self.feet).computed
         heading = -self._as(Type.DISTANCE, rows, self.feet).partials[:, 0, :2]  # The geodesic's unit tangent.
         geodesic = np.arctan2(*heading.T)
-        polar = self.space.sites(self.position).polar[rows.origin]
+        polar = self.space.sites(self.position).northless[rows.origin]
         laplace = np.where(polar, 0.0, -self.earth.geoid[rows.origin, 2] * np.tan(self.position[rows.origin, 1]))
         terms = {
             "laplace": laplace,

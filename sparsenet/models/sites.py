@@ -49,13 +49,17 @@ class Sites:
         return np.where(self.polar, np.sign(self.position[:, 1]) * self.position[:, 0], 0.0)
 
     @cached_property
+    def northless(self) -> Flags:
+        """Stations so near a pole that astronomic longitude is ill defined. Their horizons lean, but do not turn."""
+        return np.abs(self.earth.geoid[:, 1:]).max(axis=1) > 0.1 * np.cos(self.position[:, 1])
+
+    @cached_property
     def tilt(self) -> Floats:
         """(n, 3, 3): rotations from the ellipsoid's horizon to the plumb line's, with astronomic north."""
         _, xi, eta = self.earth.geoid.T
         shift = np.column_stack([eta / np.cos(self.position[:, 1]), xi, np.zeros(len(xi))])
         tilt = horizon(self.position + shift) @ self.axes.transpose(0, 2, 1)
-        # Astronomic longitude is ill defined near a pole: lean the horizon there, and leave its north alone.
-        polar = np.flatnonzero(self.polar)
+        polar = np.flatnonzero(self.northless)
         tilt[polar] = np.eye(3)
         tilt[polar, 2, 0], tilt[polar, 2, 1] = eta[polar], xi[polar]
         tilt[polar, 0, 2], tilt[polar, 1, 2] = -eta[polar], -xi[polar]

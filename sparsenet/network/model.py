@@ -84,7 +84,8 @@ class Observations(_Columns):
         none, first = np.full(count, -1, np.int32), np.zeros(count, np.int32)
         return Observations(
             np.full(count, kind, np.int8), origin.astype(np.int32), target.astype(np.int32), none, unknown, unknown,
-            zeros, zeros, unknown, zeros > 0, none, first.astype(np.int8), unknown, text, text, text, text, first, first,
+            zeros, zeros, unknown, zeros > 0, none, first.astype(np.int8), unknown, text, text, text, text,
+            first, first,
         )  # fmt: skip
 
 

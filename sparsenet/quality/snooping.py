@@ -16,7 +16,7 @@ WEAKEST_CHECK = 1e-6  # Below this share of its weight, a record's removal would
 
 @dataclass(frozen=True, eq=False)
 class Tests:
-    """For each record: T, which is χ² with `size` degrees of freedom where there is no gross error (w² for a scalar)."""
+    """For each record T, which is w² for a scalar. With no gross error it is χ², with one degree for each row."""
 
     statistic: Floats  # NaN where the record cannot be tested.
     critical: Floats

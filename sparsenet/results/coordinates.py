@@ -8,11 +8,12 @@ import polars as pl
 from sparsenet.adjustment.problem import ASPECT_OF_AXIS
 from sparsenet.adjustment.solution import Solution
 from sparsenet.arrays import Flags, Floats
+from sparsenet.io.column_writer import Labels
 from sparsenet.models.earth import Earth
 from sparsenet.quality.ellipses import ellipse
 from sparsenet.quality.global_test import confidence_factor
 from sparsenet.results.axes import in_own_axes
-from sparsenet.results.columns import labels, table
+from sparsenet.results.columns import Columns, labels
 from sparsenet.results.summary import Summary
 
 STATUSES = ["adjusted", "fixed", "floating", "undetermined"]
@@ -29,7 +30,7 @@ def known_aspects(solution: Solution) -> Flags:
     return (solution.equations.unknowns.involved | problem.given) & ~problem.lost
 
 
-def coordinate_table(solution: Solution, summary: Summary) -> pl.DataFrame:
+def coordinate_columns(solution: Solution, summary: Summary) -> Columns:
     problem, unknowns = solution.problem, solution.equations.unknowns
     stations, final = problem.network.stations, solution.fit.evaluation.state.position
     position = np.where(known_aspects(solution)[:, ASPECT_OF_AXIS], final, np.nan)
@@ -58,7 +59,7 @@ def coordinate_table(solution: Solution, summary: Summary) -> pl.DataFrame:
     if problem.reasons:
         lost = sorted(problem.reasons)
         reasons = reasons.scatter(lost, [problem.reasons[station] for station in lost])
-    return table(
+    return (
         columns
         | {"ellipse_a": major, "ellipse_b": minor, "ellipse_azimuth": azimuth}
         | {"confidence_a": in_plane * major, "confidence_b": in_plane * minor}
@@ -66,7 +67,7 @@ def coordinate_table(solution: Solution, summary: Summary) -> pl.DataFrame:
     )
 
 
-def _fix(solution: Solution, summary: Summary) -> pl.Series:
+def _fix(solution: Solution, summary: Summary) -> Labels:
     problem = solution.problem
     fixed = np.abs(in_own_axes(problem.network.stations.fixed.astype(float), summary.axes))
     spellings = [

@@ -9,15 +9,17 @@ from pathlib import Path
 import polars as pl
 
 from sparsenet.errors import InputError, name_some
+from sparsenet.io.column_writer import write_columns
 from sparsenet.io.csv_writer import write_csv
 from sparsenet.io.output import publishing
+from sparsenet.linalg.threads import limited_threads, threads_for
 from sparsenet.results.files import RESULT_FILES
 from sparsenet.results.result import Result
 
-# Decimals that keep 0.1 µm, or its like in degrees. Other numbers are written with seven significant digits or more.
+# Decimals that keep 0.1 µm, or its like in degrees. Other numbers are written with seven significant digits.
 DECIMALS = dict.fromkeys(["x", "y", "z", "h", "easting", "northing", "orthometric_height"], 7)
-DECIMALS |= dict.fromkeys(["lat", "lon"], 12) | dict.fromkeys(["observed", "adjusted", "residual"], 10)
-SHORT = ("sd", "ellipse_a", "ellipse_b", "confidence", "redundancy", "w", "tau", "mdb", "external_reliability")
+DECIMALS |= dict.fromkeys(["lat", "lon", "observed", "adjusted"], 12) | {"residual": 9}
+FLOPS_PER_ROW = 50_000  # What BLAS would get done in the time that one row of residuals takes to write.
 
 
 def write_folder(
@@ -34,15 +36,14 @@ def write_folder(
         with stage("write"):
             tables = {
                 "derived.csv": result.between(between) if between else None,
-                "coordinates.csv": result.coordinates,
-                "residuals.csv": result.residuals,
                 "parameters.csv": result.parameters if len(problem.nuisances) and result.parameters.height else None,
                 "rejections.csv": result.rejections,
                 "reductions.csv": result.reductions,
             }
             for name, table in tables.items():
                 if table is not None:
-                    write_csv(_rounded(table), staging / name)
+                    write_csv(table, staging / name)
+            _write_large_tables(result, staging)
             if sinex:
                 _write_sinex(result, list(sinex), staging / "stations.snx")
         if gis:
@@ -59,14 +60,12 @@ def write_folder(
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
-def _rounded(table: pl.DataFrame) -> pl.DataFrame:
-    def rounded(column: pl.Series) -> pl.Series:
-        if column.name in DECIMALS:
-            return column.round(DECIMALS[column.name])
-        short = column.name in SHORT or column.name.partition("_")[0] in SHORT
-        return column.cast(pl.Float32) if short and column.dtype == pl.Float64 else column
-
-    return pl.DataFrame([rounded(column) for column in table.iter_columns()])
+def _write_large_tables(result: Result, staging: Path) -> None:
+    problem = result._solution.problem
+    with limited_threads(problem.options.threads):
+        threads = threads_for(FLOPS_PER_ROW * len(problem.status))
+    write_columns(result._coordinate_columns, DECIMALS, staging / "coordinates.csv", threads)
+    write_columns(result._residual_columns, DECIMALS, staging / "residuals.csv", threads)
 
 
 def _write_sinex(result: Result, names: list[str], path: Path) -> None:

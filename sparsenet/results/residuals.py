@@ -15,7 +15,7 @@ from sparsenet.network.model import observation_place
 from sparsenet.network.types import ANGULAR, ARCSECOND, NAMES, TRAITS, WRAPS, Type, among
 from sparsenet.quality.rejection import Snooper
 from sparsenet.results.axes import own_axes
-from sparsenet.results.columns import labels, table
+from sparsenet.results.columns import Columns, labels, table, taken
 from sparsenet.results.coordinates import known_aspects, variance_scale
 from sparsenet.results.summary import Summary, Verdict
 
@@ -27,14 +27,14 @@ class Conventions:
 
     def __init__(self, problem: Problem) -> None:
         settings, kind = problem.network.settings, problem.observations.type
-        own_type, sign = np.arange(len(Type)), np.ones(len(Type))
+        own_type, sign = np.arange(len(Type), dtype=np.int8), np.ones(len(Type))
         if not problem.earth:
             for own, direction in enumerate(own_axes(settings.axes)):
                 for first in (Type.X, Type.VECTOR_X):
                     engine = first + np.abs(direction).argmax()
                     own_type[engine], sign[engine] = first + own, direction.sum()
             sign[WRAPS] = -1 if settings.counterclockwise else 1
-        self._kind, self._sign = kind, sign
+        self._kind, self._sign, self._present = kind, sign, np.bincount(kind, minlength=len(Type)) > 0
         self.type = own_type[kind]
         self.order: Ints | None = None  # Puts the rows of a vector back as x, y, z.
         if own_type[Type.VECTOR_X] != Type.VECTOR_X:
@@ -55,7 +55,7 @@ class Conventions:
         return self._times(values, self._sign)
 
     def _times(self, values: Floats, by_type: Floats, copy: bool = False) -> Floats:
-        return values * by_type[self._kind] if copy or (by_type != 1)[self._kind].any() else values
+        return values * by_type[self._kind] if copy or (by_type[self._present] != 1).any() else values
 
 
 def _identity(problem: Problem, rows: Ints | slice, own_type: Ints) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def _identity(problem: Problem, rows: Ints | slice, own_type: Ints) -> dict[str,
     }
 
 
-def residual_table(solution: Solution, summary: Summary, verdict: Verdict) -> pl.DataFrame:
+def residual_columns(solution: Solution, summary: Summary, verdict: Verdict) -> Columns:
     problem, rows = solution.problem, solution.precision.rows
     observations, own = problem.observations, Conventions(problem)
     residual, sd_adjusted = solution.residuals, rows.sd_adjusted
@@ -82,27 +82,24 @@ def residual_table(solution: Solution, summary: Summary, verdict: Verdict) -> pl
     scale = np.sqrt(variance_scale(summary))
     sd = observations.sd if solution.factors is None else observations.sd * np.sqrt(solution.factors)
     w = own.signed(rows.w)
-    frame = table(
-        _identity(problem, slice(None), own.type)
-        | {
-            "set": observations.set,
-            "component": labels([TRAITS[code].component for code in Type], own.type),
-            "group": labels(verdict.group_names, verdict.group),
-            "status": labels([status.name.lower() for status in Status], problem.status),
-            "observed": own.value(observations.value),
-            "adjusted": own.value(observations.value + residual),
-            "sd": own.size(sd),
-            "residual": own.size(own.signed(residual)),
-            "sd_adjusted": own.size(scale * sd_adjusted),
-            "sd_residual": own.size(scale * rows.sd_residual),
-            "redundancy": rows.redundancy,
-            "w": w,
-            "tau": w / np.sqrt(summary.variance_factor or np.nan),
-            "mdb": own.size(rows.mdb),
-            "external_reliability": rows.external,
-        }
-    )
-    return frame if own.order is None else frame[own.order]
+    columns = _identity(problem, slice(None), own.type) | {
+        "set": observations.set,
+        "component": labels([TRAITS[code].component for code in Type], own.type),
+        "group": labels(verdict.group_names, verdict.group),
+        "status": labels([status.name.lower() for status in Status], problem.status),
+        "observed": own.value(observations.value),
+        "adjusted": own.value(observations.value + residual),
+        "sd": own.size(sd),
+        "residual": own.size(own.signed(residual)),
+        "sd_adjusted": own.size(scale * sd_adjusted),
+        "sd_residual": own.size(scale * rows.sd_residual),
+        "redundancy": rows.redundancy,
+        "w": w,
+        "tau": w / np.sqrt(summary.variance_factor or np.nan),
+        "mdb": own.size(rows.mdb),
+        "external_reliability": rows.external,
+    }
+    return columns if own.order is None else taken(columns, own.order)
 
 
 def rejection_table(solution: Solution, snooper: Snooper) -> pl.DataFrame:

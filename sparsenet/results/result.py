@@ -13,7 +13,8 @@ from sparsenet.errors import InputError
 from sparsenet.geodesy.ellipsoid import horizon
 from sparsenet.results import residuals
 from sparsenet.results.axes import own_axes
-from sparsenet.results.coordinates import coordinate_table, variance_scale
+from sparsenet.results.columns import Columns, table
+from sparsenet.results.coordinates import coordinate_columns, variance_scale
 from sparsenet.results.summary import Summary, Verdict, summarize
 
 
@@ -26,11 +27,19 @@ class Result:
 
     @cached_property
     def coordinates(self) -> pl.DataFrame:
-        return coordinate_table(self._solution, self.summary)
+        return table(self._coordinate_columns)
+
+    @cached_property
+    def _coordinate_columns(self) -> Columns:
+        return coordinate_columns(self._solution, self.summary)
 
     @cached_property
     def residuals(self) -> pl.DataFrame:
-        return residuals.residual_table(self._solution, self.summary, self._verdict)
+        return table(self._residual_columns)
+
+    @cached_property
+    def _residual_columns(self) -> Columns:
+        return residuals.residual_columns(self._solution, self.summary, self._verdict)
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
