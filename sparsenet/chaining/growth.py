@@ -1,4 +1,4 @@
-"""Kernels that spread a frame over the graph, placing the best determined stations first."""
+"""Kernels that spread a frame over the graph, placing the best-determined stations first."""
 
 from math import inf, isnan, log1p
 

@@ -221,7 +221,11 @@ class _Rounds:
         new = plane.frame.placed[:-1] & ~self.placed
         self.guessed_horizons |= self.ellipsoid is not None and bool(new[azimuths.origin].any())
         self._fill(surface.unproject(plane.frame.points[:-1]))
-        for kind, stations in (("mirror", plane.mirror_guesses), ("forced", plane.doubtful()), ("origin", plane.started)):
+        for kind, stations in (
+            ("mirror", plane.mirror_guesses),
+            ("forced", plane.doubtful()),
+            ("origin", plane.started),
+        ):
             self.guesses[kind].update(stations)
 
     def _start_plane(self) -> None:
