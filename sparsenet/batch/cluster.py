@@ -16,7 +16,7 @@ from sparsenet.batch.task import process
 from sparsenet.batch.worker import Pool
 from sparsenet.errors import AdjustmentError, InputError
 
-CONNECT_SECONDS = 20
+CONNECT_SECONDS = 10
 WAIT_FOR_WORKERS_SECONDS = 300
 RECOUNT_SECONDS = 2
 

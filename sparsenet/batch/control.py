@@ -7,8 +7,6 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
-from sparsenet.adjustment.options import Options
-from sparsenet.adjustment.prepare import model_of
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.batch.axes import to_own_axes
 from sparsenet.errors import InputError, Problems, name_some
@@ -38,7 +36,7 @@ def _read_once(path: str, encoding: str | None, *_signs_of_change: int) -> Netwo
     return control
 
 
-def replace_control(network: Network, control: Network, model: str | None) -> tuple[Network, pl.DataFrame]:
+def replace_control(network: Network, control: Network, model: str) -> tuple[Network, pl.DataFrame]:
     """The network with new coordinates for its fixed stations, and a table of the old and new values.
 
     Only the fixed components change, except where geocentric coordinates make the three inseparable.
@@ -56,7 +54,6 @@ def replace_control(network: Network, control: Network, model: str | None) -> tu
     rows, new_rows = rows[is_fixed], new_rows[is_fixed]
     old, new = stations.take(rows), control.stations.take(new_rows)
 
-    model = model_of(network, Options(model=model))
     on_earth = model != "local"
     taken, faults = _on_earth(old, new) if on_earth else _on_plane(old, new, network.settings.axes or "en", control)
     problems = Problems()
@@ -88,8 +85,7 @@ def _on_plane(old: Stations, new: Stations, axes: str, control: Network) -> tupl
     """Which of east, north and up to take in the local model, and the stations that cannot take them, by reason."""
     taken = old.fixed & ~np.isnan(new.coordinates)
     horizontal, cartesian = taken[:, :2].any(axis=1), new.kind == Kind.CARTESIAN
-    geocentric = cartesian & _at_the_surface(new.coordinates) & ~_at_the_surface(old.coordinates)
-    geocentric &= np.abs(new.coordinates[:, 2]) > HIGHEST_MARK  # A northing too can be as large as the radius.
+    geocentric = looks_geocentric(new) & ~looks_geocentric(old)
 
     def distance_from(coordinates: Floats) -> Floats:
         return np.hypot(*np.where(taken, new.coordinates - coordinates, 0)[:, :2].T)
@@ -120,6 +116,11 @@ def _on_earth(old: Stations, new: Stations) -> tuple[Flags, dict[str, Flags]]:
         "needs a position and a height, to replace geocentric x, y, z": was_cartesian & ~cartesian & ~given.all(axis=1),
         "needs geocentric x, y, z, as the network fixes only some of them": along_axes & ~cartesian,
     }
+
+
+def looks_geocentric(stations: Stations) -> Flags:
+    high = np.abs(stations.coordinates[:, 2]) > HIGHEST_MARK  # A northing too can be as large as the radius.
+    return (stations.kind == Kind.CARTESIAN) & _at_the_surface(stations.coordinates) & high
 
 
 def _at_the_surface(xyz: Floats) -> Flags:

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,9 @@ def serve() -> None:
 def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> dict[str, Any]:
     """Write one network's results, and return its figures for the index."""
     import sparsenet
-    from sparsenet.batch.control import read_control, replace_control
+    from sparsenet.adjustment.options import Options
+    from sparsenet.adjustment.prepare import model_of
+    from sparsenet.batch.control import looks_geocentric, read_control, replace_control
     from sparsenet.batch.folders import CONTROL_CHANGES, MOVEMENTS, remove
     from sparsenet.batch.options import split_options
     from sparsenet.io.csv_writer import write_csv
@@ -57,8 +60,14 @@ def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> d
     started = time.perf_counter()
     reading, adjusting, writing = split_options(options)
     network, changes = sparsenet.read(*inputs, **reading), None
+    # One geoid is given for a whole archive, whose local networks have no use for it.
+    geoid = adjusting["geoid"] if looks_geocentric(network.stations).any() else None
+    model = model_of(network, Options(model=adjusting["model"], geoid=geoid))
+    if model == "local" and adjusting["geoid"]:
+        adjusting["geoid"] = None
+        network = replace(network, warnings=(*network.warnings, "--geoid is not used, as the network is local."))
     if control := options.get("control"):
-        network, changes = replace_control(network, read_control(control, reading["encoding"]), adjusting["model"])
+        network, changes = replace_control(network, read_control(control, reading["encoding"]), model)
     result = sparsenet.adjust(network, **adjusting)
     result.write(folder, **writing)
     remove(Path(folder), [CONTROL_CHANGES, MOVEMENTS], inputs)
@@ -72,7 +81,7 @@ def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> d
         name: getattr(summary, name) for name in ("stations", "observations", "dof", "variance_factor", "rejected")
     }
     return figures | {
-        "test": None if passed is None else "passed" if passed else "failed",
+        "test": None if passed is None else "pass" if passed else "fail",
         "warnings": len(summary.warnings),
         "control_replaced": None if changes is None else changes["id"].n_unique(),
         "seconds": round(time.perf_counter() - started, 3),

@@ -77,4 +77,5 @@ def _list_trouble(summary: "BatchSummary") -> None:
 
 def _rows(path: Path) -> Iterator[dict[str, str]]:
     with path.open(encoding="utf-8", newline="") as file:
-        yield from csv.DictReader(file)
+        for row in csv.DictReader(file):
+            yield {column: text.removeprefix("'") for column, text in row.items()}  # The guard against formulas.

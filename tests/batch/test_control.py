@@ -25,7 +25,7 @@ def south_west(tmp_path):
 
 def test_only_fixed_components_change_and_are_reported_in_the_networks_own_axes(south_west):
     new = control(id=["B", "A", "Z"], x=[0, -5000.2, 0], y=[0, -1000.1, 0], z=[0, 99, 0])
-    network, changes = replace_control(south_west, new, None)
+    network, changes = replace_control(south_west, new, "local")
     assert changes.rows() == [("A", "x", 1000, "x", 1000.1), ("A", "y", 5000, "y", 5000.2)]
     assert network.stations.coordinates[0].tolist() == [-5000.2, -1000.1, 10]
     assert network.stations.coordinates[1, :2].tolist() == [-5000, -1100]
@@ -43,19 +43,19 @@ def test_only_fixed_components_change_and_are_reported_in_the_networks_own_axes(
 )
 def test_control_of_the_wrong_kind_is_refused(south_west, columns, message):
     with pytest.raises(InputError, match=f"station A .*{message}"):
-        replace_control(south_west, control(id="A", **columns), None)
+        replace_control(south_west, control(id="A", **columns), "local")
 
 
 def test_geocentric_control_moves_a_network_given_in_latitude_and_longitude():
     simulation = simulate("gnss", 20, 1, noise=False)
     network = Network.from_tables(**simulation.tables)
     shifted = simulation.truth.select("id", pl.col("x") + 0.5, "y", "z")
-    moved, changes = replace_control(network, Network.from_tables(stations=shifted), None)
+    moved, changes = replace_control(network, Network.from_tables(stations=shifted), "geocentric")
     assert changes["id"].n_unique() == 4
     adjusted = sparsenet.adjust(moved).coordinates
     assert adjusted["x", "y", "z"].to_numpy() == pytest.approx(shifted["x", "y", "z"].to_numpy(), abs=2e-6)
     with pytest.raises(InputError, match="needs geocentric"):
-        replace_control(network, control(id=changes["id"][0], x=1, y=2, z=3), None)
+        replace_control(network, control(id=changes["id"][0], x=1, y=2, z=3), "geocentric")
 
 
 def test_a_new_height_leaves_the_position_and_weighted_control_is_named():
@@ -63,7 +63,7 @@ def test_a_new_height_leaves_the_position_and_weighted_control_is_named():
         stations={"id": ["A", "W"], "lat": [50, 51], "lon": [15, 15], "h": [300, 200], "fix": ["enu", None]},
         observations={"type": ["h"], "from": ["W"], "value": [200], "sd": [0.01]},
     )
-    network, changes = replace_control(network, control(id=["A", "W"], orthometric_height=[255, 155]), None)
+    network, changes = replace_control(network, control(id=["A", "W"], orthometric_height=[255, 155]), "geocentric")
     assert changes.rows() == [("A", "h", 300, "orthometric_height", 255)]
     assert network.stations.coordinates.tolist() == [[15, 50, 255], [15, 51, 200]]
     assert network.stations.orthometric.tolist() == [True, False]

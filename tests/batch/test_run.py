@@ -10,6 +10,7 @@ from lxml import html
 import sparsenet
 from sparsenet.batch.run import run_batch
 from sparsenet.cli import run
+from sparsenet.simulate import simulate
 from tests.support.archives import height, index, levelling, statuses
 
 
@@ -38,7 +39,7 @@ def test_an_archive_gives_the_numbers_of_single_runs_and_redoes_only_what_change
     for folder in folders:
         assert_same_as_a_single_run(folder.glob("*.csv"), out / folder.name, tmp_path / "single")
     imbituba = index(out)["levelling-imbituba"]
-    assert [imbituba[name] for name in ("stations", "observations", "dof", "test")] == [11, 16, 6, "failed"]
+    assert [imbituba[name] for name in ("stations", "observations", "dof", "test")] == [11, 16, 6, "fail"]
     assert imbituba["variance_factor"] == pytest.approx(21.411243 / 6)
 
     before = stamps(out)
@@ -82,6 +83,18 @@ def test_options_auxiliary_files_and_the_version_decide_what_is_redone(tmp_path,
         run_batch(archive, out, sigma="apriori")
     monkeypatch.setattr("sparsenet.batch.task._require_current", lambda plan: None)
     assert run_batch(archive, out, sigma="apriori").adjusted == 1
+
+
+def test_a_new_geoid_moves_networks_on_the_earth_and_spares_local_ones(tmp_path):
+    archive, geoid, simulation = tmp_path / "archive", tmp_path / "geoid.csv", simulate("gnss", 8, 1)
+    levelling(archive / "local")
+    simulation.write(archive / "earth")
+    for run_name, undulation, old in [("old", 30, None), ("new", 31, tmp_path / "old")]:
+        simulation.truth.select("id", undulation=undulation).write_csv(geoid)
+        assert run_batch(archive, tmp_path / run_name, geoid=geoid, compare=old, workers=1, report=False).adjusted == 2
+    rows = index(tmp_path / "new")
+    assert (rows["earth"]["largest_movement"], rows["earth"]["large_movements"]) == (1, 8)
+    assert (rows["local"]["largest_movement"], rows["local"]["warnings"]) == (0, 1)
 
 
 def test_a_network_that_now_fails_keeps_no_results_that_look_current(tmp_path):
