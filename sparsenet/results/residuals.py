@@ -82,7 +82,7 @@ def residual_columns(solution: Solution, summary: Summary, verdict: Verdict) -> 
     scale = np.sqrt(variance_scale(summary))
     sd = observations.sd if solution.factors is None else observations.sd * np.sqrt(solution.factors)
     w = own.signed(rows.w)
-    columns = _identity(problem, slice(None), own.type) | {
+    columns: Columns = _identity(problem, slice(None), own.type) | {
         "set": observations.set,
         "component": labels([TRAITS[code].component for code in Type], own.type),
         "group": labels(verdict.group_names, verdict.group),
