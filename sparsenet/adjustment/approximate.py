@@ -6,20 +6,29 @@ import numpy as np
 
 from sparsenet.adjustment.problem import HEIGHT, POSITION, Problem
 from sparsenet.arrays import Flags, Floats
+from sparsenet.chaining.chain import Chain, chain_earth, chain_local
 from sparsenet.errors import name_some
 from sparsenet.models.earth import Earth
-from sparsenet.models.geometry import Geometry
-from sparsenet.network.types import STATION_COUNT, Type, among
+from sparsenet.models.geometry import EARTH_RADIUS, Geometry
+from sparsenet.network.types import ANGULAR, STATION_COUNT, Type, among
 from sparsenet.quality.diagnosis import lose
 
+ROUGH = 1.0  # Metres: the sd of an observed coordinate.
 REDUCED_BY_HEIGHT = among(Type.SLOPE_DISTANCE, Type.ZENITH, Type.VERTICAL_ANGLE, Type.PSEUDORANGE)
 
 
 def approximate(problem: Problem) -> None:
     """Complete `problem.start`, and leave out the stations that the chain cannot reach."""
     used, earth = problem.used, problem.earth
-    if np.isnan(problem.start).any():
-        _take_observed_coordinates(problem)
+    observations = problem.observations
+    observed = used & (STATION_COUNT[observations.type] == 1)
+    rough = np.zeros(len(used), bool)
+    if observed.any():
+        # Rough observed coordinates would bend the chain, so they wait until it has gone as far as it can.
+        rough = observed & (observations.sd > np.where(ANGULAR[observations.type], ROUGH / EARTH_RADIUS, ROUGH))
+        _take_observed_coordinates(problem, observed & ~rough)
+        if _missing(problem.start).all(axis=0).any():
+            _take_observed_coordinates(problem, observed)
     needed = problem.involved(used)
     needed[:, POSITION] |= problem.stations_of(used & problem.needs_position & ~problem.horizontal)
     wanted = needed.copy()
@@ -29,7 +38,11 @@ def approximate(problem: Problem) -> None:
     if earth:
         _lift_to_ellipsoid(problem, earth)
     if chain:
-        _chain(problem, needed, wanted)
+        chained = _chain(problem, wanted)
+        if (rough & problem.rows_needing(needed & _missing(problem.start))).any():
+            _take_observed_coordinates(problem, observed)
+            chained = _chain(problem, wanted)
+        _lose_unreached(problem, needed, chained)
     if earth:
         _apply_geoid(problem, earth, needed)
         _assume_heights(problem, needed)
@@ -39,21 +52,21 @@ def _missing(position: Floats) -> Flags:
     return np.isnan(position[:, [0, 2]])
 
 
-def _take_observed_coordinates(problem: Problem) -> None:
-    observations, start, earth = problem.observations, problem.start, problem.earth
-    rows = np.flatnonzero(problem.used & (STATION_COUNT[observations.type] == 1))
-    if not len(rows):
-        return
+def _take_observed_coordinates(problem: Problem, chosen: Flags) -> None:
+    problem.start = start = problem.start.copy()
+    observations, earth, rows = problem.observations, problem.earth, np.flatnonzero(chosen)
 
     def observed(*types: Type) -> Floats:
         values = np.full(len(start), np.nan)
-        chosen = rows[np.isin(observations.type[rows], types)]
-        values[observations.origin[chosen]] = observations.value[chosen]
+        of_type = rows[np.isin(observations.type[rows], types)]
+        values[observations.origin[of_type]] = observations.value[of_type]
         return values
 
     heights = observed(Type.H, Type.ORTHOMETRIC_HEIGHT)
     candidates = [np.column_stack([observed(Type.X), observed(Type.Y), observed(Type.Z)])]
     if earth:
+        levelled = np.isnan(start[:, 2]) & np.isnan(candidates[0][:, 2])
+        earth.orthometric[levelled] = observed(Type.ORTHOMETRIC_HEIGHT)[levelled]
         candidates = [earth.ellipsoid.geodetic(candidates[0])]
         candidates[0][np.isnan(candidates[0]).any(axis=1)] = np.nan
         candidates.append(np.column_stack([observed(Type.LON), observed(Type.LAT), heights]))
@@ -96,9 +109,7 @@ def _with_undulations(position: Floats, earth: Earth) -> Floats:
     return lifted
 
 
-def _chain(problem: Problem, needed: Flags, wanted: Flags) -> None:
-    from sparsenet.chaining.chain import chain_earth, chain_local
-
+def _chain(problem: Problem, wanted: Flags) -> Chain:
     arguments = problem.start, problem.observations, problem.used, wanted
     names = problem.network.stations.name
     if problem.earth:
@@ -106,6 +117,10 @@ def _chain(problem: Problem, needed: Flags, wanted: Flags) -> None:
     else:
         chain = chain_local(*arguments, names=names)
     problem.start = chain.position
+    return chain
+
+
+def _lose_unreached(problem: Problem, needed: Flags, chain: Chain) -> None:
     problem.warnings += chain.warnings
     unreached = needed & _missing(chain.position)
     if unreached.any():

@@ -53,7 +53,7 @@ def _adjust(problem: Problem) -> Result:
     if options.strict and problem.faults:
         raise AdjustmentError("\n".join([*problem.faults, "Stopped by --strict."]))
     with stage("quality"):
-        hints = suspects.large_misclosures(problem, misclosure) + names_of_two_marks(solution)
+        hints = suspects.large_misclosures(solution, misclosure) + names_of_two_marks(solution)
         problem.warnings += hints + suspects.repeated_records(problem)
         group, names = group_labels(problem.observations)
     confidence = options.confidence or problem.network.settings.confidence or 0.95

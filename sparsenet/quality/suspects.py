@@ -18,9 +18,9 @@ BARELY_HELD = 0.1  # A priori standard deviation of a position, over the longest
 MOST_NAMED = 5
 
 
-def large_misclosures(problem: Problem, misclosure: Floats) -> list[str]:
+def large_misclosures(solution: Solution, misclosure: Floats) -> list[str]:
     """Beyond the file's own limit, or else beyond 1 m, 10 sd and 20 times the median."""
-    observations = problem.observations
+    problem, observations = solution.problem, solution.problem.observations
     size = np.abs(misclosure)
     angular = np.flatnonzero(ANGULAR[observations.type])
     if len(angular):
@@ -34,6 +34,10 @@ def large_misclosures(problem: Problem, misclosure: Floats) -> list[str]:
         rough = size[problem.in_play & (size > 1e-6)]
         limit = max(LARGE_MISCLOSURE, 20 * float(np.median(rough)) if len(rough) >= 10 else 0)
         rows = rows[(size[rows] > limit) & (np.abs(misclosure[rows]) > 10 * observations.sd[rows])]
+    if len(rows) and solution.fit.converged:
+        # A chain drifts. That is no mistake of the user's, unless the adjustment cannot take it out.
+        chained = problem.rows_needing(~problem.given)[rows]
+        rows = rows[~chained | (np.abs(solution.precision.rows.w[rows]) > 4)]
     if not len(rows):
         return []
 

@@ -128,3 +128,16 @@ def test_extra_unknowns_recover_a_scale_a_bias_and_refraction():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         random_survey(1, ["distance"]).adjust(**options)
+
+
+def test_rough_observed_coordinates_start_only_what_the_chain_cannot_reach():
+    survey = random_survey(5, ["direction", "distance"], correlated=False, rough=0)
+    survey.truth["Q"] = np.array([5.0, 6, 0])
+    for name in ("P3", "P4", "Q"):
+        survey.add("x", name, sd=500, error=400)
+        survey.add("y", name, sd=500, error=-300)
+    expected = survey.adjust()
+    survey.approximate |= {name: [None] * 3 for name in survey.truth if name not in survey.fix}
+    result = survey.adjust()
+    assert result.summary.iterations <= 3
+    assert_allclose(result.coordinates["x", "y"], expected.coordinates["x", "y"], rtol=0, atol=1e-6)
