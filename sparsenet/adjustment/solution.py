@@ -65,6 +65,8 @@ class Solution:
     def precision(self) -> Precision:
         equations, unknowns, options = self.equations, self.equations.unknowns, self.problem.options
         residuals = self.residuals
+        if not options.reject:  # Only a further solution would use them, and memory peaks now.
+            self.fit.evaluation.partials = None
         cofactors = equations.cofactors()
         with self.problem.stopwatch.stage("quality"):
             stations = np.zeros((len(unknowns.column), 3, 3))
