@@ -64,7 +64,7 @@ def _data(result: Result, limits: Limits) -> dict[str, Any]:
     small = {"groups": tables.group_columns(summary.groups)}
     totals = {"stations": summary.stations, "observations": len(solution.used), "groups": len(summary.groups)}
     if result.rejections is not None and summary.rejected:
-        small["rejections"] = tables.rejection_columns(result.rejections, tables.shared_folder(result))
+        small["rejections"] = tables.rejection_columns(result.rejections, tables.short_names(result))
         totals["rejections"] = summary.rejected
     if len(solution.problem.nuisances) and (count := result.parameters.height):
         small["parameters"], totals["parameters"] = tables.parameter_columns(result.parameters), count
@@ -123,7 +123,7 @@ def _titles(result: Result) -> dict[str, str]:
 def _provenance(result: Result) -> dict[str, Any]:
     summary, defaults = result.summary, vars(Options())
     x, y = (DIRECTIONS[letter] for letter in summary.axes or "en")
-    ellipsoid, folder = summary.ellipsoid, tables.shared_folder(result)
+    ellipsoid, short = summary.ellipsoid, tables.short_names(result)
     reference = {
         "Model": summary.model,
         "Axes": summary.axes and f"x {x}, y {y}, z up",
@@ -141,7 +141,7 @@ def _provenance(result: Result) -> dict[str, Any]:
     return {
         "reference": {name: text for name, text in reference.items() if text},
         "options": options,
-        "inputs": [source | {"file": source["file"].removeprefix(folder)} for source in summary.inputs[:MOST_INPUTS]],
+        "inputs": [source | {"file": short[source["file"]]} for source in summary.inputs[:MOST_INPUTS]],
         "transformations": [
             "; ".join(f"{key.replace('_', ' ')}: {_spelt(value)}" for key, value in step.items() if value is not None)
             for step in summary.transformations[:MOST_INPUTS]

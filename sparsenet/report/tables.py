@@ -112,7 +112,7 @@ def observation_columns(result: Result, selection: Selection, brief: bool) -> li
 
     angular = ANGULAR[kind]
     to_small = np.where(angular, 1.0, 1000.0)
-    unit = "″" if angular.all() else "mm, ″" if angular.any() else "mm"
+    unit = "″" if angular.all() else "mm,\u00a0″" if angular.any() else "mm"
     sd = source.numbers("sd") * to_small
     decimals = decimals_for(sd)
     if not brief:
@@ -142,15 +142,14 @@ def observation_columns(result: Result, selection: Selection, brief: bool) -> li
         columns.append(_coded("group", "Group", _some(verdict.group, engine_rows), verdict.group_names))
     files = _some(observations.file, engine_rows)
     if files.min() != files.max():
-        folder = shared_folder(result)
-        names = [source.name.removeprefix(folder) for source in problem.network.inputs]
+        short = short_names(result)
+        names = [short[source.name] for source in problem.network.inputs]
         columns.append(_coded("file", "File", files, names))
     return [*columns, Column("line", "Line", _some(observations.line, engine_rows))]
 
 
-def rejection_columns(rejections: pl.DataFrame, folder: str) -> list[Column]:
-    places = pl.col("file", "indistinguishable_from").str.replace_all(folder, "", literal=True)
-    rejections = rejections.with_columns(places) if len(folder) > 1 else rejections
+def rejection_columns(rejections: pl.DataFrame, names: dict[str, str]) -> list[Column]:
+    rejections = rejections.with_columns(pl.col("file", "indistinguishable_from").str.replace_many(names))
     source = _Source(rejections, _most_notable(rejections["statistic"].to_numpy()))
     linear = (source.series("unit") == "m").to_numpy()
     error = source.numbers("estimated_error") * np.where(linear, 1000.0, 1.0)
@@ -213,11 +212,18 @@ def dop_columns(receivers: list[dict[str, Any]]) -> list[Column]:
     return [*source.texts({"station": "Station", "set": "Set"}), *figures]
 
 
-def shared_folder(result: Result) -> str:
-    """The start that the names of all inputs have in common, up to a separator. The page leaves it out."""
+def short_names(result: Result) -> dict[str, str]:
+    """The name of each input without the folder that they all share, which means nothing to the page's readers."""
     names = [source.name for source in result._solution.problem.network.inputs]
     start = commonprefix(names)  # noqa: RUF071 (cut back to a separator below)
-    return start[: max(start.rfind("/"), start.rfind("\\")) + 1]
+    cut = max(start.rfind("/"), start.rfind("\\")) + 1
+    return {name: name[cut:] for name in names}
+
+
+def with_short_names(text: str, names: dict[str, str]) -> str:
+    for name, short in names.items():
+        text = text.replace(name, short)
+    return text
 
 
 def _some(values: np.ndarray, rows: Ints | None) -> np.ndarray:

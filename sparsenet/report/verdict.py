@@ -11,7 +11,7 @@ from sparsenet.adjustment.problem import Status
 from sparsenet.arrays import Floats
 from sparsenet.network.types import ANGULAR, TYPE_BY_NAME
 from sparsenet.report.selection import largest, station_weakness
-from sparsenet.report.tables import shared_folder
+from sparsenet.report.tables import short_names, with_short_names
 from sparsenet.results.result import Result
 from sparsenet.results.summary import Summary
 
@@ -57,7 +57,7 @@ def verdict(result: Result, limits: Limits) -> dict[str, Any]:
     """The context of templates/verdict.html.jinja."""
     summary, residuals, solution = result.summary, result.residuals, result._solution
     size, redundancy = np.abs(residuals["w"].to_numpy()), residuals["redundancy"].to_numpy()
-    folder = shared_folder(result)
+    files = short_names(result)
     lost = np.flatnonzero(solution.problem.lost.any(axis=1))[:MOST_LISTED].tolist()
     names = result.coordinates["id"]
     ellipses, heights = (
@@ -68,10 +68,8 @@ def verdict(result: Result, limits: Limits) -> dict[str, Any]:
         "summary": summary,
         "findings": [_convergence(summary), _global_test(summary), _outliers(summary, size, limits), _left_out(result)],
         "rejected": _rejected(result),
-        "undetermined": [(names[at], result.coordinates["reason"][at]) for at in lost],
-        "warnings": [
-            shortened(text.replace(folder, "") if folder[1:] else text) for text in summary.warnings[:MOST_WARNINGS]
-        ],
+        "undetermined": [(names[at], with_short_names(result.coordinates["reason"][at] or "", files)) for at in lost],
+        "warnings": [shortened(with_short_names(text, files)) for text in summary.warnings[:MOST_WARNINGS]],
         "ellipses": ellipses,
         "heights": heights,
         "worst": _observations(result, size),
@@ -156,9 +154,9 @@ def _left_out(result: Result) -> Finding:
     return Finding("Left out", "bad" if summary.undetermined or unusable else "note", counted(count, noun), detail)
 
 
-def _identity(row: dict[str, Any], folder: str) -> dict[str, Any]:
+def _identity(row: dict[str, Any], files: dict[str, str]) -> dict[str, Any]:
     name = f"{row['type'].replace('_', ' ')} {row.get('component') or ''}".strip()
-    place = row["file"].removeprefix(folder) + (f", line {row['line']}" if row["line"] else "")
+    place = files[row["file"]] + (f", line {row['line']}" if row["line"] else "")
     return row | {"name": name, "place": place}
 
 
@@ -176,9 +174,9 @@ def _observations(result: Result, badness: Floats) -> list[dict[str, Any]]:
     for at in largest(badness, 3 * MOST_LISTED).tolist():
         row = result.residuals.row(at, named=True)
         found.setdefault(at - "xyz".index(row["component"] or "x"), row)
-    folder = shared_folder(result)
+    files = short_names(result)
     return [
-        _identity(row, folder) | {key: _small(row[key], row["type"]) for key in ("residual", "mdb")}
+        _identity(row, files) | {key: _small(row[key], row["type"]) for key in ("residual", "mdb")}
         for row in list(found.values())[:MOST_LISTED]
     ]
 
@@ -190,5 +188,5 @@ def _rejected(result: Result) -> list[dict[str, Any]]:
     worst = largest(rejections["statistic"].to_numpy(), MOST_LISTED)
     found = (rejections.row(at, named=True) for at in worst.tolist())
     return [
-        _identity(row, shared_folder(result)) | {"error": _small(row["estimated_error"], row["type"])} for row in found
+        _identity(row, short_names(result)) | {"error": _small(row["estimated_error"], row["type"])} for row in found
     ]

@@ -246,6 +246,20 @@ def test_levelling_loops_are_laid_out(show, placed):
     assert gaps[np.triu_indices(14, 1)].min() > lengths.min() / 2
 
 
+def test_separate_lines_of_levels_are_spaced_evenly(show):
+    lengths = [3, 5, 8, 13, 21, 34, 55, 89, 233, 610]
+    stations = [{"id": f"{line}-0", "z": 0.0, "fix": "z"} for line in lengths]
+    section = {"type": "height_difference", "value": 1.0, "sd": 1e-3}
+    rows = [section | {"from": f"{line}-{at}", "to": f"{line}-{at + 1}"} for line in lengths for at in range(line)]
+    page = show(sparsenet.adjust(sparsenet.Network.from_tables(stations, rows)))
+    for line in lengths:
+        page.click("#fit")
+        drawn(page)
+        page.fill("#find", f"{line}-1")
+        texts = drawn(page)["texts"]
+        assert 80 < np.hypot(*np.subtract(texts[f"{line}-2"], texts[f"{line}-0"])) < 200  # Two sections of 70 pixels.
+
+
 def test_a_part_is_said_to_be_a_part(show, monkeypatch):
     result = simulated("gnss", 600, spoilt=[700, 1500], reject=True)
     for name, value in {"MOST_STATIONS": 200, "MOST_ROWS": 300, "MOST_ROWS_IN_FULL": 100}.items():

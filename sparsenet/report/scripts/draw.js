@@ -70,7 +70,9 @@ function drawLines(frame) {
   const total = counts.reduce((sum, count) => sum + count);
   const inPixels = (style) => total > MOST_STROKED && (style < WORST || counts[style] > MOST_STROKED);
   if (total > MOST_STROKED) setPixels(frame, [...counts.keys()].filter(inPixels));
-  const thinning = total > 3000 ? 0.55 : total > 400 ? 0.8 : 1;
+  // Many lines are drawn finer, unless they are so short that they merge into a route.
+  const thinning =
+    frame.spacing * frame.view.scale < 5 && total < 5000 ? 1.6 : total > 3000 ? 0.55 : total > 400 ? 0.8 : 1;
   LINE_STYLES.forEach((look, style) => {
     if (inPixels(style)) return;
     eachClipped(frame, styled.of(style), (x0, y0, x1, y1) => {
@@ -122,7 +124,9 @@ function drawPrecisions({ pen, view, network, precision, spacing, boost, across,
     const cell = chosen.length > MOST_MARKED ? 64 : 40;
     for (const station of chosen) {
       // The cells are tied to the ground, so that panning does not change the choice.
-      const key = Math.floor((network.x[station] * view.scale) / cell) * 1009 + Math.floor((network.y[station] * view.scale) / cell);
+      const key =
+        Math.floor((network.x[station] * view.scale) / cell) * 1009 +
+        Math.floor((network.y[station] * view.scale) / cell);
       if (!(major[largest.get(key)] >= major[station])) largest.set(key, station);
     }
     chosen = [...new Set([...largest.values(), ...(major[selected] > 0 ? [selected] : [])])];
@@ -149,7 +153,12 @@ function drawStations(frame) {
       for (const station of stations) pen.fillRect(across[station] - 1, down[station] - 1, 2, 2);
       return;
     }
-    const scale = [[1500, 0.3], [300, 0.45], [60, 0.75], [-1, 1]].find(([many]) => stations.length > many)[1];
+    const scale = [
+      [1500, 0.3],
+      [300, 0.45],
+      [60, 0.75],
+      [-1, 1],
+    ].find(([many]) => stations.length > many)[1];
     for (const station of stations) drawMark(pen, mark, across[station], down[station], scale);
   });
   if (crowded) notes.push("Zoom in for the marks of adjusted stations.");
@@ -167,7 +176,9 @@ function drawNames({ pen, view, network, marked, across, down, visible, inView, 
   const gap = visible.length > 400 ? 36 : size + 1;
   const taken = [];
   const covers = (left, right, base) =>
-    visible.some((at) => across[at] > left - 3 && across[at] < right + 3 && down[at] > base - size && down[at] < base + 4);
+    visible.some(
+      (at) => across[at] > left - 3 && across[at] < right + 3 && down[at] > base - size && down[at] < base + 4,
+    );
   let omitted = false;
   for (let mark = MARKS.length - 1; mark >= 0; mark--) {
     const stations = marked.of(mark).filter((station) => inView[station]);
@@ -189,7 +200,12 @@ function drawNames({ pen, view, network, marked, across, down, visible, inView, 
         !taken.some((box) => left < box.right + 3 && left + width > box.left - 3 && Math.abs(base - box.base) < gap) &&
         (notable || !covers(left, left + width, base));
       const [right, left] = [x + 8, x - 8 - width];
-      const spot = [[right, y - 6], [left, y - 6], [right, y + 15], [left, y + 15]].find(isFree);
+      const spot = [
+        [right, y - 6],
+        [left, y - 6],
+        [right, y + 15],
+        [left, y + 15],
+      ].find(isFree);
       omitted ||= !spot;
       if (!spot) continue;
       taken.push({ left: spot[0], right: spot[0] + width, base: spot[1] });
@@ -211,7 +227,10 @@ function drawSelection({ pen, network, selected, across, down }) {
   const [x, y] = [across[selected], down[selected]];
   pen.beginPath();
   pen.arc(x, y, 12, 0, 2 * Math.PI);
-  for (const [strokeStyle, lineWidth] of [["#f0e442b0", 7], [INK, 1.5]]) {
+  for (const [strokeStyle, lineWidth] of [
+    ["#f0e442b0", 7],
+    [INK, 1.5],
+  ]) {
     Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   }
   pen.font = `600 12px ${FONT}`;

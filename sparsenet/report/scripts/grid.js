@@ -20,7 +20,10 @@ function projection({ lon, lat, radii }) {
       const bearing = Math.atan2(x / radii[0], y / radii[1]);
       const [east, north, up] = [Math.sin(arc) * Math.sin(bearing), Math.sin(arc) * Math.cos(bearing), Math.cos(arc)];
       const out = cos * up - sin * north;
-      return [(lon + Math.atan2(east, out)) / DEGREE, Math.atan2(sin * up + cos * north, Math.hypot(east, out)) / DEGREE];
+      return [
+        (lon + Math.atan2(east, out)) / DEGREE,
+        Math.atan2(sin * up + cos * north, Math.hypot(east, out)) / DEGREE,
+      ];
     },
   };
 }
@@ -39,8 +42,21 @@ function localGrid(view, axes) {
     return `${"xy"[axis]} ${plain(axes[axis] === forward ? value : -value)}`;
   };
   return [
-    ...multiples(step, left, right).map((x) => ({ name: name(x, "e", "w"), upright: true, points: [[x, top], [x, bottom]] })),
-    ...multiples(step, bottom, top).map((y) => ({ name: name(y, "n", "s"), points: [[left, y], [right, y]] })),
+    ...multiples(step, left, right).map((x) => ({
+      name: name(x, "e", "w"),
+      upright: true,
+      points: [
+        [x, top],
+        [x, bottom],
+      ],
+    })),
+    ...multiples(step, bottom, top).map((y) => ({
+      name: name(y, "n", "s"),
+      points: [
+        [left, y],
+        [right, y],
+      ],
+    })),
   ];
 }
 
@@ -53,7 +69,10 @@ function graticule(view, globe) {
   const stepFor = (degrees) => GRATICULE_SECONDS.find((step) => step <= degrees * 3600) ?? roundDown(degrees * 3600);
   const spacing = GRID_SPACING / view.scale / globe.radii[0] / DEGREE;
   const name = (seconds, sides) => {
-    const text = sexagesimal(Math.abs(seconds), 4).replace(/\.?0+″/, "″").replace(/′00″/, "′").replace(/°00′$/, "°");
+    const text = sexagesimal(Math.abs(seconds), 4)
+      .replace(/\.?0+″/, "″")
+      .replace(/′00″/, "′")
+      .replace(/°00′$/, "°");
     return text + (seconds ? sides[Number(seconds < 0)] : "");
   };
   const along = (low, high, point) => Array.from({ length: 97 }, (_, at) => point(low + ((high - low) * at) / 96));

@@ -69,7 +69,7 @@ function spread({ x, y }, walker, part, unit) {
   const size = part.length;
   const nearest = new Float64Array(size).fill(Infinity);
   const columns = [];
-  for (let pivot = size - 1; columns.length < Math.min(PIVOTS, size); ) {
+  for (let pivot = size - 1; columns.length < Math.min(PIVOTS, size);) {
     walker.from([part[pivot]]);
     const squares = new Float64Array(size);
     let sum = 0;
@@ -102,6 +102,7 @@ function principalAxes(columns) {
     return sum;
   };
   const gram = columns.map((a) => columns.map((b) => dot(a, b)));
+  const negligible = 1e-9 * gram.reduce((trace, row, at) => trace + row[at], 0);
   return [1, 2].map((seed) => {
     let vector = columns.map((_, at) => Math.sin(seed * (at + 1)));
     let value = 0;
@@ -112,7 +113,8 @@ function principalAxes(columns) {
     }
     gram.forEach((row, i) => row.forEach((_, j) => (row[j] -= value * vector[i] * vector[j])));
     const axis = new Float64Array(columns[0].length);
-    const weights = vector.map((entry) => entry / (value ** 0.25 || 1));
+    if (value <= negligible) return axis; // A single line of levels has no second axis, only rounding errors.
+    const weights = vector.map((entry) => entry / value ** 0.25);
     columns.forEach((column, j) => column.forEach((entry, at) => (axis[at] += entry * weights[j])));
     return axis;
   });
@@ -123,10 +125,13 @@ function relax({ x, y, unplaced }, walker, loose, unit) {
   const others = new Int32Array(loose.length * reach).fill(-1);
   const hops = new Float32Array(others.length);
   loose.forEach((station, at) => {
-    walker.from([station], reach + 1).subarray(1).forEach((other, rank) => {
-      others[at * reach + rank] = other;
-      hops[at * reach + rank] = walker.depth[other];
-    });
+    walker
+      .from([station], reach + 1)
+      .subarray(1)
+      .forEach((other, rank) => {
+        others[at * reach + rank] = other;
+        hops[at * reach + rank] = walker.depth[other];
+      });
   });
   for (let rounds = clamp(Math.floor(1.5e7 / others.length), 10, 300); rounds > 0; rounds--) {
     loose.forEach((station, at) => {

@@ -28,7 +28,10 @@ function goTo(station, name) {
   else map.reveal(station);
 }
 
-for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
+for (const [event, printing] of [
+  ["beforeprint", true],
+  ["afterprint", false],
+]) {
   addEventListener(event, () => {
     for (const details of document.querySelectorAll("details")) details.open = printing;
     for (const table of [...listings, selectedTable]) table?.render(printing);

@@ -51,7 +51,9 @@ function homeOf(network) {
   const observed = all.filter((at) => status[at] !== UNDETERMINED && rowsAt.start[at + 1] > rowsAt.start[at]);
   const core = boundsOf(network, observed.length > 1 && rowsAt.items.length >= all.length ? observed : all);
   const reach = 2 * Math.max(core.width, core.height) || Infinity;
-  const near = all.filter((at) => Math.max(core.left - x[at], x[at] - core.right, core.bottom - y[at], y[at] - core.top) <= reach);
+  const near = all.filter(
+    (at) => Math.max(core.left - x[at], x[at] - core.right, core.bottom - y[at], y[at] - core.top) <= reach,
+  );
   return { ...boundsOf(network, near), outside: all.length - near.length };
 }
 
@@ -186,7 +188,8 @@ class NetworkMap {
     const { view } = this;
     const [x, y] = [this.network.x[station], this.network.y[station]];
     const scale = Math.max(view.scale, this.network.count > 60 ? 70 / this.scene.spacing : 0);
-    const inside = Math.abs(x - view.x) * scale < view.width / 2 - 20 && Math.abs(y - view.y) * scale < view.height / 2 - 20;
+    const inside =
+      Math.abs(x - view.x) * scale < view.width / 2 - 20 && Math.abs(y - view.y) * scale < view.height / 2 - 20;
     if (scale > view.scale || !inside) this.moveTo({ x, y, scale });
     this.select(station);
   }

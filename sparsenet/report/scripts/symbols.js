@@ -89,7 +89,10 @@ function drawCross(pen, x, y, size = 5) {
     pen.moveTo(x - size, y - side);
     pen.lineTo(x + size, y + side);
   }
-  for (const [strokeStyle, lineWidth] of [["#fff", size], [ALARM, size / 2]]) {
+  for (const [strokeStyle, lineWidth] of [
+    ["#fff", size],
+    [ALARM, size / 2],
+  ]) {
     Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   }
 }
@@ -134,8 +137,14 @@ function legend({ colouring, styled, marked, precision }) {
   };
   const marks = MARKS.filter((_, at) => marked.of(at).length);
   const blocks = [
-    block("Stations", marks.map((mark) => key(mark.name, (pen) => drawMark(pen, mark, 15, 10.5)))),
-    block(colouring.title, styles.map((at) => key(names[at], lineKey(at)))),
+    block(
+      "Stations",
+      marks.map((mark) => key(mark.name, (pen) => drawMark(pen, mark, 15, 10.5))),
+    ),
+    block(
+      colouring.title,
+      styles.map((at) => key(names[at], lineKey(at))),
+    ),
   ];
   if (!precision.major) return blocks;
   const sample = (pen) => (precision.minor ? drawPrecision(pen, 15, 10, 13, 6, 70) : drawPrecision(pen, 15, 10, 8));
