@@ -10,10 +10,11 @@ from sparsenet.chaining.chain import Chain, chain_earth, chain_local
 from sparsenet.errors import name_some
 from sparsenet.models.earth import Earth
 from sparsenet.models.geometry import EARTH_RADIUS, Geometry
-from sparsenet.network.types import ANGULAR, STATION_COUNT, Type, among
+from sparsenet.network.types import ANGULAR, STATION_COUNT, WRAPS, Type, among
 from sparsenet.quality.diagnosis import lose
 
 ROUGH = 1.0  # Metres: the sd of an observed coordinate.
+STEEP = 0.1  # Rise over run.
 REDUCED_BY_HEIGHT = among(Type.SLOPE_DISTANCE, Type.ZENITH, Type.VERTICAL_ANGLE, Type.PSEUDORANGE)
 
 
@@ -34,6 +35,8 @@ def approximate(problem: Problem) -> None:
     wanted = needed.copy()
     if problem.model in ("ellipsoid", "grid"):  # Reductions need heights, even those that are not adjusted.
         wanted[:, HEIGHT] |= problem.stations_of(used & Geometry.involves(problem.geometry, problem.observations)[1])
+    ranged = _heights_from_ranges_alone(problem, needed)
+    needed[ranged, HEIGHT] = False
     chain = (wanted & _missing(problem.start)).any()
     if earth:
         _lift_to_ellipsoid(problem, earth)
@@ -46,6 +49,35 @@ def approximate(problem: Problem) -> None:
     if earth:
         _apply_geoid(problem, earth, needed)
         _assume_heights(problem, needed)
+        _hold_weak_heights(problem, ranged)
+
+
+def _heights_from_ranges_alone(problem: Problem, needed: Flags) -> Flags:
+    """Stations of the geocentric model on whose free heights only slope distances bear."""
+    ranges = problem.observations.type == Type.SLOPE_DISTANCE
+    if problem.model != "geocentric" or not ranges.any():
+        return np.zeros(len(needed), bool)
+    otherwise = problem.stations_of(problem.used & problem.vertical & ~ranges)
+    return needed[:, HEIGHT] & ~otherwise & ~problem.held[:, 2] & ~problem.cartesian
+
+
+def _hold_weak_heights(problem: Problem, ranged: Flags) -> None:
+    """A height needs three ranges, one of them steep. With less it is held, as it would be on the ellipsoid."""
+    rows = problem.used & problem.vertical & problem.rows_at(ranged)
+    if not rows.any():
+        return
+    origin, target = problem.observations.origin[rows], problem.observations.target[rows]
+    lines = np.unique(np.sort(np.column_stack([origin, target]), axis=1), axis=0)
+    level, rise = problem.geometry.lines(problem.start, *lines.T)
+    steep = np.bincount(lines[np.abs(rise) > STEEP * level].ravel(), minlength=len(ranged))
+    weak = (
+        ranged & ~problem.lost[:, POSITION] & ((np.bincount(lines.ravel(), minlength=len(ranged)) < 3) | (steep == 0))
+    )
+    if weak.any():
+        problem.held = problem.held.copy()
+        problem.held[weak, 2] = True
+        names = name_some(problem.network.stations.name.filter(weak))
+        problem.warnings.append(f"The heights of {names} are held: only slope distances bear on them, and too weakly.")
 
 
 def _missing(position: Floats) -> Flags:
@@ -142,3 +174,6 @@ def _assume_heights(problem: Problem, needed: Flags) -> None:
     if sensitive.any():
         names = name_some(problem.network.stations.name.filter(sensitive))
         problem.fault(f"Slope distances at {names} are reduced with an assumed height of {level:.0f} m: none is known.")
+    elif problem.stations_of(problem.used & WRAPS[problem.observations.type])[assumed].any():
+        names = name_some(problem.network.stations.name.filter(assumed))
+        problem.warnings.append(f"No height is known for {names}, so angles are reduced with one of {level:.0f} m.")

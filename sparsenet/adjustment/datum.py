@@ -6,7 +6,7 @@ from sparsenet.adjustment.freedom import Freedom, Parts
 from sparsenet.adjustment.problem import HEIGHT, POSITION
 from sparsenet.adjustment.unknowns import Unknowns
 from sparsenet.arrays import Flags, Floats, Ints
-from sparsenet.errors import name_some
+from sparsenet.errors import AdjustmentError, name_some
 from sparsenet.linalg.components import components
 from sparsenet.linalg.constraints import Constraints
 
@@ -19,6 +19,8 @@ class Datum:
         parts = Parts(unknowns)
         self.freedoms = parts.freedoms
         self.defect = sum(freedom.defect for freedom in self.freedoms)
+        if self.defect and self.problem.options.estimate:
+            self._require_estimable_extras()
         self.floating = np.zeros(len(self.problem.start), bool)
         self.loose = np.zeros((len(self.floating), 2), bool)  # Lone stations that swing about control: not a datum.
         self.warnings: list[str] = []
@@ -57,6 +59,14 @@ class Datum:
         upright = np.nonzero(freedom.moving)[1] == 2
         return np.where(upright == (freedom.aspect == HEIGHT), 1.0, 0.5)
 
+    def _require_estimable_extras(self) -> None:
+        if sum(freedom.defect for freedom in Parts(self.unknowns, extras_known=True).freedoms) < self.defect:
+            freedom = next(freedom for freedom in self.freedoms if freedom.aspect == POSITION)
+            raise AdjustmentError(
+                f"--estimate {name_some(self.problem.options.estimate)} cannot be done: nothing else fixes the "
+                f"{freedom.describe()} of {self._names(freedom, 5)}. Add control, or estimate fewer groups."
+            )
+
     def _carrier(self, freedom: Freedom) -> Flags:
         """Which of a part's unknowns carry its inner constraints."""
         stations = self.problem.network.stations
@@ -81,10 +91,10 @@ class Datum:
                 self.floating[stations] = True
                 self.loose[stations, aspect] = freedom.controlled and len(stations) == 1
             self.warnings += [
-                f"The control leaves {self._names(freedom, 5)} a datum defect of {freedom.defect} in position, "
-                "which inner constraints settle."
+                f"Nothing fixes the {freedom.describe()} of {self._names(freedom, 5)}. That datum defect is settled "
+                "by the approximate coordinates, which are arbitrary where they were chained."
                 for freedom in free[:MOST_NAMED]
-                if freedom.controlled and freedom not in afloat
+                if freedom not in afloat and (freedom.controlled or self._scale_is_invented(freedom))
             ]
             self.faults += [
                 f"The {what} of {self._names(freedom)} are tied to {'too little' if freedom.controlled else 'no'} "
@@ -99,6 +109,9 @@ class Datum:
                     f"The {what} form {len(free):,} free parts that no observation joins, each with a datum of its "
                     f"own: those of {name_some(starts)}."
                 )
+
+    def _scale_is_invented(self, freedom: Freedom) -> bool:
+        return "scale" in freedom.describe() and self.problem.given[freedom.stations, POSITION].sum() < 2
 
     def _names(self, freedom: Freedom, most: int = MOST_NAMED) -> str:
         return name_some(self.problem.network.stations.name[freedom.stations[freedom.moving.any(axis=1)]], most)

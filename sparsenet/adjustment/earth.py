@@ -21,6 +21,8 @@ def earth_geometry(network: Network, model: str, options: Options, warnings: lis
     crs = options.crs or settings.crs
     ellipsoid = Ellipsoid(*settings.ellipsoid) if settings.ellipsoid else GRS80
     projection = None
+    if not crs and not settings.ellipsoid and (frame := options.frame or settings.frame):
+        ellipsoid = _ellipsoid_of_frame(frame, warnings)
     if crs:
         from sparsenet.geodesy.crs import ellipsoid_of, projection_of, warnings_of
 
@@ -61,6 +63,18 @@ def earth_geometry(network: Network, model: str, options: Options, warnings: lis
     if model == "grid" and projection is None:
         raise InputError("--model grid needs a projected --crs, such as EPSG:28355.")
     return (GridGeometry if model == "grid" else EllipsoidGeometry)(earth, options.heights)
+
+
+def _ellipsoid_of_frame(frame: str, warnings: list[str]) -> Ellipsoid:
+    from sparsenet.geodesy.frame_names import find_frame, is_common, key
+
+    if is_common(frame) and key(frame) != "WGS84":
+        return GRS80
+    try:
+        return find_frame(frame).ellipsoid
+    except InputError as error:
+        warnings.append(f"The GRS80 ellipsoid is used, because {error}")
+        return GRS80
 
 
 def given_positions(network: Network, earth: Earth) -> Floats:

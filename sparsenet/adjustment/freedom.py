@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsenet.adjustment.nuisance import Nuisance
 from sparsenet.adjustment.problem import ASPECT_OF_AXIS, HEIGHT, POSITION, Problem
 from sparsenet.adjustment.unknowns import Unknowns
 from sparsenet.arrays import Flags, Floats, Ints
+from sparsenet.errors import name_some
 from sparsenet.geodesy.ellipsoid import horizon
 from sparsenet.linalg.components import components
 from sparsenet.models.geocentric import GeocentricGeometry
@@ -44,6 +46,13 @@ class Freedom:
     @property
     def defect(self) -> int:
         return self.combinations.shape[1]
+
+    def describe(self) -> str:
+        """Such as "orientation and scale"."""
+        turns = np.abs(self.combinations).max(axis=1) > 1e-6
+        shifts = self.defect > np.linalg.matrix_rank(self.combinations[2:6], 1e-6)
+        kinds = {"position": shifts, "orientation": turns[2], "scale": turns[3], "tilt": turns[4:6].any()}
+        return name_some([name for name, free in kinds.items() if free])
 
     def motions(self, problem: Problem, position: Floats) -> Floats:
         """(k, 3, defect) along the stations' own axes, 0 where a component is not an unknown of the part."""
@@ -100,13 +109,14 @@ def _similarity(points: Floats) -> Floats:
 class Parts:
     """Connected parts, for positions and for heights apart, with the freedoms of each."""
 
-    def __init__(self, unknowns: Unknowns) -> None:
-        self.unknowns, self.problem = unknowns, unknowns.problem
+    def __init__(self, unknowns: Unknowns, extras_known: bool = False) -> None:
+        """With `extras_known`, as if no scale, azimuth bias or refraction were estimated."""
+        self.unknowns, self.problem, self._extras_known = unknowns, unknowns.problem, extras_known
         problem, observations = self.problem, self.problem.observations
         kind, count = observations.type, len(problem.start)
         absolute = unknowns.in_play & (STATION_COUNT[kind] == 1)
         self.relative = unknowns.in_play & ~absolute
-        self.control = problem.network.stations.fixed & unknowns.involved[:, ASPECT_OF_AXIS]
+        self.control = problem.held & unknowns.involved[:, ASPECT_OF_AXIS]
         self.control[observations.origin[absolute], OBSERVED_AXIS[kind[absolute]]] = True
         links = self.relative & (kind != Type.VECTOR_Y)
         if problem.earth:
@@ -133,7 +143,9 @@ class Parts:
     def _find_height_shifts(self) -> None:
         problem, unknowns = self.problem, self.unknowns
         held = np.bincount(self.levels, self.control[:, 2]) > 0
-        self.controlled_defects[HEIGHT].extend([0] * bool(held.any()))
+        self.controlled_defects[HEIGHT].extend(
+            [0] * bool(held.any() or (problem.held[:, 2] & unknowns.involved[:, POSITION]).any())
+        )
         free = unknowns.involved[:, HEIGHT] & ~held[self.levels]
         if not free.any():
             return
@@ -231,6 +243,7 @@ class Parts:
             ]
             unknown = of_row[rows] + 1
             absorbs = (unknown > 0) & (counts[0] == counts[1])[unknown]
+            absorbs &= (problem.nuisances.kind[of_row[rows]] <= Nuisance.CLOCK) | (not self._extras_known)
             lengths = np.linalg.norm(points[ends[1]] - points[ends[0]], axis=1)
             by_nuisance = absorbs * problem.nuisances.partials(of_row[rows], kind, model.computed, lengths)
             norm = np.bincount(unknown, by_nuisance**2)[unknown]

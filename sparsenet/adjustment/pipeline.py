@@ -57,12 +57,12 @@ def _adjust(problem: Problem) -> Result:
         problem.warnings += hints + suspects.repeated_records(problem)
         group, names = group_labels(problem.observations)
     confidence = options.confidence or problem.network.settings.confidence or 0.95
-    snooper = Snooper(solution, confidence) if options.reject else None
     components = None
     if options.variance_components:
         components = VarianceComponents(group, names)
     elif options.rescale:
         components = VarianceComponents(np.zeros_like(group), ["the network"])
+    snooper = Snooper(solution, confidence, components.group if components else None) if options.reject else None
     if not snooper:
         require_convergence(solution, hints)
     solution = _reject_and_reweigh(solution, snooper, components)

@@ -50,6 +50,8 @@ def _set_out(network: Network, options: Options, stopwatch: Stopwatch) -> Proble
         network = reduced.network
         warnings += [warning for warning in reduced.warnings if warning not in warnings]
     model = model_of(network, options)
+    if options.heights == "held" and model not in ("ellipsoid", "grid"):
+        raise InputError("--heights held needs --model ellipsoid or grid. In other models, fix the heights.")
     geometry: Geometry
     if model == "local":
         _require_local(network, options, warnings)

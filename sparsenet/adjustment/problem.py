@@ -46,8 +46,12 @@ class Problem:
     faults: list[str] = field(default_factory=list)  # The warnings that --strict refuses.
     reasons: dict[int, str] = field(default_factory=dict)  # Why each lost station is so.
     transformations: list[dict[str, Any]] = field(default_factory=list)
+    held: Flags = field(init=False)  # (n, 3): fixed, or a height that the observations cannot give.
     covariance: Blocks = field(init=False)  # Of the observations, as input.
     nuisances: Nuisances = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.held = self.network.stations.fixed
 
     @property
     def used(self) -> Flags:

@@ -7,16 +7,22 @@ import numpy as np
 
 from sparsenet.adjustment.equations import Equations, SuspectRankError
 from sparsenet.adjustment.iteration import Fit, iterate, weighted_squares
-from sparsenet.adjustment.problem import Problem
+from sparsenet.adjustment.problem import Problem, Status
 from sparsenet.adjustment.unknowns import Unknowns
-from sparsenet.arrays import Flags, Floats
+from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.errors import AdjustmentError, name_some
 from sparsenet.linalg.blocks import Blocks
 from sparsenet.quality.diagnosis import explain, lose, lose_unobserved
-from sparsenet.quality.mobility import loose_stations, mobile_aspects
+from sparsenet.quality.mobility import mobile_aspects
 from sparsenet.quality.reliability import Reliability, reliability
+from sparsenet.quality.screening import wild_rows
 
-NEARLY_DEGENERATE = 1e-5  # The limit for a station that the iteration cannot settle.
+PATIENCE = 20  # Iterations before a station is given up.
+UNSETTLED = (
+    "the iteration finds no place for it: its geometry is degenerate, or its observations contradict each other "
+    "or its approximate coordinates"
+)
+DRAGGED = 1e4  # vᵀPv for each row at which the approximate coordinates may be the better start.
 ILL_CONDITIONED = 1e-13
 HOPELESS = 1e-15
 
@@ -85,12 +91,22 @@ class Solution:
             )
         return Precision(stations, nuisances, adjusted, rows)
 
+    def sums_by_group(self, group: Ints) -> tuple[Floats, Floats]:
+        """Each group's share of vᵀPv, and of the degrees of freedom."""
+        rows = self.precision.rows
+        squares = np.where(self.used, self.residuals * rows.weighted, 0.0)
+        return np.bincount(group, squares), np.bincount(group, np.where(self.used, rows.redundancy, 0.0))
+
     def again(self, factors: Floats | None) -> "Solution":
         """Solve from this state with the rows now in use, and these variance factors. Raises SuspectRankError."""
         problem = self.problem
         covariance = problem.covariance if factors is None else problem.covariance.scaled(np.sqrt(factors))
         used = problem.used
-        fit = iterate(self.equations, covariance.inverse(used), self.fit.evaluation)
+        weights, start = covariance.inverse(used), self.fit.evaluation
+        if not self.equations.linear and self.vtpv > DRAGGED * len(used):
+            first = self.equations.unknowns.first_evaluation()
+            start = min(start, first, key=lambda each: weighted_squares(weights, each.misclosure))
+        fit = iterate(self.equations, weights, start)
         return Solution(self.equations, fit, used, covariance, factors)
 
 
@@ -99,17 +115,41 @@ def solve(problem: Problem) -> tuple[Solution, Floats]:
     while problem.used.any():
         with problem.stopwatch.stage("prepare"):
             equations = Equations(Unknowns(problem))
-        outcome = equations.datum.loose if equations.datum.loose.any() else _attempt(equations)
+        if equations.datum.loose.any():
+            outcome: tuple[Solution, Floats] | _Loose = _Loose(equations.datum.loose)
+        else:
+            outcome = _attempt_without_wild_rows(equations) or _attempt(equations)
         if isinstance(outcome, tuple):
             return outcome
         with problem.stopwatch.stage("diagnose"):
-            lose(problem, outcome, explain(problem, outcome))
+            reasons = explain(problem, outcome.aspects)
+            lose(problem, outcome.aspects, dict.fromkeys(reasons, UNSETTLED) if outcome.wandered else reasons)
             lose_unobserved(problem)
     raise AdjustmentError("\n".join([*problem.faults, "The network has no observation that can be adjusted."]))
 
 
-def _attempt(equations: Equations) -> tuple[Solution, Floats] | Flags:
-    """A solution with its first misclosures, or else the (n, 2) aspects that prove undetermined."""
+@dataclass(frozen=True, eq=False)
+class _Loose:
+    aspects: Flags  # (n, 2): what proves undetermined.
+    wandered: bool = False  # It was sound where it started, and the iteration took it far away.
+
+
+def _attempt_without_wild_rows(equations: Equations) -> tuple[Solution, Floats] | _Loose | None:
+    """None if there are none, or if stations need them."""
+    problem = equations.problem
+    if not problem.options.reject or not len(wild := wild_rows(problem)):
+        return None
+    problem.status[wild] = Status.REJECTED
+    outcome = _attempt(equations)
+    if isinstance(outcome, _Loose):
+        problem.status[wild] = Status.USED
+        if problem.rows_needing(outcome.aspects)[wild].any():
+            return None
+    return outcome
+
+
+def _attempt(equations: Equations) -> tuple[Solution, Floats] | _Loose:
+    """A solution with its first misclosures, or else what proves undetermined."""
     problem, used = equations.problem, equations.problem.used
     while True:
         with problem.stopwatch.stage("prepare"):
@@ -120,12 +160,21 @@ def _attempt(equations: Equations) -> tuple[Solution, Floats] | Flags:
             with problem.stopwatch.stage("diagnose"):
                 loose = mobile_aspects(equations, suspect.design, suspect.position)
             if loose.any():
-                return loose
+                return _Loose(loose, _wandered(problem, loose, suspect.position))
             accept_weakness(equations, suspect)
             continue
         if not fit.converged and (loose := _unsettled(equations, fit)).any():
-            return loose
+            return _Loose(loose, wandered=True)
         return Solution(equations, fit, used, problem.covariance, None), evaluation.misclosure
+
+
+def _wandered(problem: Problem, aspects: Flags, position: Floats) -> bool:
+    """Whether these stations are all further from their start than a tenth of their typical line."""
+    observations, stations = problem.observations, aspects.any(axis=1)
+    rows = problem.rows_at(stations) & problem.used & (observations.target >= 0)
+    lengths = problem.geometry.lines(problem.start, observations.origin[rows], observations.target[rows])[0]
+    moves = np.linalg.norm(np.nan_to_num(problem.geometry.offset(position, problem.start)[stations]), axis=1)
+    return bool(rows.any() and moves.min() > np.median(lengths) / 10)
 
 
 def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
@@ -146,9 +195,12 @@ def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
 
 
 def _unsettled(equations: Equations, fit: Fit) -> Flags:
-    moving = np.abs(equations.unknowns.by_station(fit.last_step)).max(axis=1) > 1e-4
-    patient = equations.problem.options.max_iterations >= 10
-    return loose_stations(equations, equations.design, NEARLY_DEGENERATE) & moving[:, None] & patient
+    """(n, 2): a few stations that still swing widely after a fair number of iterations, while the rest stand still."""
+    step = equations.unknowns.by_station(fit.last_step)
+    moves = np.column_stack([np.hypot(step[:, 0], step[:, 1]), np.abs(step[:, 2])])
+    swinging = moves > max(moves.max() / 10, 1e-3)
+    few = 4 * swinging.any(axis=1).sum() <= equations.unknowns.involved.any(axis=1).sum()
+    return swinging & few & (fit.iterations >= PATIENCE)
 
 
 def require_convergence(solution: Solution, hints: list[str]) -> None:
@@ -162,7 +214,7 @@ def require_convergence(solution: Solution, hints: list[str]) -> None:
     count = solution.fit.iterations
     verdict = (
         f"The adjustment has not converged after {count} iteration{'s' * (count > 1)}. These stations still move: "
-        f"{name_some(listed, 20)}. Check their approximate coordinates, look for gross errors with --reject, "
+        f"{name_some(listed, 20)}. Check their approximate coordinates, look for gross errors, "
         "or raise --max-iterations."
     )
     raise AdjustmentError("\n".join([*hints, verdict]))

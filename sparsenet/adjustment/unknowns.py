@@ -36,7 +36,7 @@ class Unknowns:
         self.problem = problem
         self.in_play = problem.in_play
         self.involved = problem.involved(self.in_play)
-        self.adjusted = self.involved[:, ASPECT_OF_AXIS] & ~problem.network.stations.fixed
+        self.adjusted = self.involved[:, ASPECT_OF_AXIS] & ~problem.held
         self.coordinate_count = int(self.adjusted.sum())
         self.column = np.full(self.adjusted.shape, -1, np.int32)
         self.column[self.adjusted] = np.arange(self.coordinate_count)

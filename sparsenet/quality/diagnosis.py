@@ -72,7 +72,8 @@ def explain(problem: Problem, aspects: Flags) -> dict[int, str]:
         members = np.setdiff1d(loose[chosen], [-1])
         hinges = np.setdiff1d(ends[chosen], [-1, *members])
         if len(members) == 1:
-            free = aspects[members[0], ASPECT_OF_AXIS] & ~problem.network.stations.fixed[members[0]]
+            involved = [problem.horizontal[rows[chosen]].any(), problem.vertical[rows[chosen]].any()]
+            free = np.array(involved)[ASPECT_OF_AXIS] & ~problem.network.stations.fixed[members[0]]
             reason = _lone_reason(problem, rows[chosen], name_some(names[hinges]), int(free.sum()))
         elif len(hinges) == 1:
             reason = f"a flap of {len(members):,} stations is free to swing about {names[int(hinges[0])]}"

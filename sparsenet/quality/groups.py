@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 from sparsenet.adjustment.solution import Solution
 from sparsenet.arrays import Floats, Ints
 from sparsenet.network.types import Type, among
-from sparsenet.quality.variance import group_sums
 
 # An orientation or a clock takes up any bias in these.
 UNBIASED = among(Type.DIRECTION, Type.PSEUDORANGE)
@@ -19,7 +18,7 @@ def group_statistics(
 ) -> dict[str, dict[str, Any]]:
     """`factor_sd` is the precision of each group's variance factor, where those were iterated."""
     count, used, w = len(names), solution.used, solution.precision.rows.w
-    squares, redundancy = group_sums(solution, group, count)
+    squares, redundancy = solution.sums_by_group(group)
     applied = np.ones(count)
     if solution.factors is not None:
         applied[group] = solution.factors

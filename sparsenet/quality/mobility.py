@@ -22,11 +22,11 @@ HINGE_ATTEMPTS = 4
 
 def mobile_aspects(equations: Equations, design: Design, position: Floats) -> Flags:
     """(n, 2): positions and heights that the observations do not determine, beyond the datum."""
-    aspects = loose_stations(equations, design)
+    aspects = _loose_stations(equations, design)
     return aspects if aspects.any() else _loose_groups(equations, design, position)
 
 
-def loose_stations(equations: Equations, design: Design, limit: float = DEGENERATE) -> Flags:
+def _loose_stations(equations: Equations, design: Design) -> Flags:
     """(n, 2): what can move even while all other stations stand still."""
     unknowns = equations.unknowns
     rows, scale = _unit_scale(equations, design)
@@ -42,7 +42,7 @@ def loose_stations(equations: Equations, design: Design, limit: float = DEGENERA
     trace = np.maximum(np.trace(blocks, axis1=1, axis2=2), 1e-3)
     blocks[:, [0, 1, 2], [0, 1, 2]] += ~unknowns.adjusted * trace[:, None]
     stiffness, motions = np.linalg.eigh(blocks)
-    loose = stiffness[:, 0] < limit * trace
+    loose = stiffness[:, 0] < DEGENERATE * trace
     upright = np.abs(motions[:, 2, 0]) > np.sqrt(0.5)
     aspects = np.column_stack([loose & ~upright, loose & upright])
     aspects[loose & equations.problem.cartesian] = True

@@ -33,9 +33,10 @@ class Rejection:
 class Snooper:
     """Remembers its rejections, so that it can be run again when the weights change."""
 
-    def __init__(self, solution: Solution, confidence: float) -> None:
+    def __init__(self, solution: Solution, confidence: float, group: Ints | None = None) -> None:
+        """With `group`, the weights are being estimated, and each record is judged by its group's own tau."""
         self.problem = problem = solution.problem
-        self.records = Records(problem)
+        self.records = Records(problem, group)
         self.level = self.records.level(confidence)
         self.rejections: dict[int, Rejection] = {}
         self.round = 0
@@ -45,6 +46,8 @@ class Snooper:
         limit = problem.options.max_rejections
         self._most = self._guard if limit is None else min(limit, self._guard)
         self._nodes = self._carriers(solution)
+        if self.records.rejected.any():
+            self._adopt_screened(solution)
 
     def run(self, solution: Solution) -> Solution:
         """Reject until no record fails, offer the rejected ones again, and repeat until neither changes anything."""
@@ -52,14 +55,16 @@ class Snooper:
             with self.problem.stopwatch.stage("reject", f"(round {self.round + 1})"):
                 tests = self.records.test_used(solution, self.level)
                 chosen, tie = self._worst_of_each_neighbourhood(tests)
-                chosen = chosen[: self._most - len(self.rejections)]
-                if len(chosen):
-                    solution = self._reject(solution, chosen, tests, tie)
+                room = self._most - len(self.rejections)
+                if len(chosen) and room > 0:
+                    solution = self._reject(solution, chosen[:room], tests, tie)
                     continue
                 if not self.rejections:
                     return solution
                 offered = self.records.test_rejected(solution, self.level)
                 back = np.flatnonzero((offered.statistic <= offered.critical) & (self._returns < MOST_RETURNS))
+                if not len(back) and self._most < self._guard:
+                    back = self._outranked(offered.excess, tests.excess[chosen])
                 if not len(back):
                     return solution
                 self._returns[back] += 1
@@ -67,6 +72,21 @@ class Snooper:
                 for record in back.tolist():
                     del self.rejections[record]
                 solution = resolve(solution, solution.factors)
+
+    def _adopt_screened(self, solution: Solution) -> None:
+        """Take over what was set aside before the first solution, as round 0."""
+        offered, nuisance = self.records.test_rejected(solution, self.level), self.problem.nuisances.of_row
+        for record in np.flatnonzero(self.records.rejected).tolist():
+            own = nuisance[self.records.first[record]]
+            partners = np.flatnonzero((nuisance[self.records.first] == own) & ~self.records.rejected & (own >= 0))
+            statistic, critical = np.sqrt([offered.statistic[record], offered.critical[record]]).tolist()
+            self.rejections[record] = Rejection(0, statistic, critical, tuple(partners.tolist()) * (len(partners) == 1))
+
+    def _outranked(self, rejected_excess: Floats, waiting_excess: Floats) -> Ints:
+        """Under --max-rejections: the least of the rejected records, where a worse one is waiting for its place."""
+        records = np.flatnonzero(self.records.rejected & (self._returns < MOST_RETURNS))
+        records = records[np.argsort(rejected_excess[records], kind="stable")][: len(waiting_excess)]
+        return records[rejected_excess[records] * (1 + TIE) < waiting_excess[: len(records)]]
 
     def warnings(self, solution: Solution) -> list[str]:
         excess = self.records.test_used(solution, self.level).excess
@@ -82,12 +102,26 @@ class Snooper:
             cause = "--max-rejections was reached" if len(self.rejections) >= self._most else "stations depend on them"
             listed = listed_records(self.problem, self.records.first[failing])
             messages.append(f"Some observations still fail the test, and are kept because {cause}: {listed}.")
+        messages += self._abandoned_control()
         doubtful = [record for record in self.rejections if self.rivals(record)]
         return messages + describe_some(
             doubtful,
             lambda record: (
                 f"The rejected error cannot be told apart between {self._describe(record)}, which was rejected, and "
                 f"{name_some([self._describe(rival) for rival in self.rivals(record)], 5)}."
+            ),
+        )
+
+    def _abandoned_control(self) -> list[str]:
+        problem, rejected = self.problem, self.records.rejected
+        ends = np.column_stack([end[self.records.first] for end in problem.ends]) + 1
+        lost, ties = (np.bincount(at.ravel(), minlength=len(problem.start) + 1)[1:] for at in (ends[rejected], ends))
+        stations = np.flatnonzero(problem.network.stations.fixed.any(axis=1) & (lost >= 2) & (2 * lost >= ties))
+        return describe_some(
+            stations,
+            lambda at: (
+                f"{lost[at]} of the {ties[at]} observations of the fixed station {problem.network.stations.name[at]} "
+                "were rejected. Its coordinates may be what is wrong."
             ),
         )
 
@@ -133,7 +167,8 @@ class Snooper:
     def _reject(self, solution: Solution, chosen: Ints, tests: Tests, tie: Ints) -> Solution:
         """Records that can each be spared may not be spared together: then the worse half goes first."""
         problem = self.problem
-        scale = solution.vtpv / solution.dof if problem.options.test == "tau" else 1.0
+        by_tau = problem.options.test == "tau" and self.records.group is None
+        scale = solution.vtpv / solution.dof if by_tau else 1.0
         while True:
             problem.status[self.records.rows(chosen)] = Status.REJECTED
             try:

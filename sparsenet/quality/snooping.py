@@ -12,6 +12,7 @@ from sparsenet.linalg.blocks import Blocks
 from sparsenet.network.types import Type
 
 WEAKEST_CHECK = 1e-6  # Below this share of its weight, a record's removal would leave a station undetermined.
+LEAST_REDUNDANCY = 0.5  # A group with less keeps its weights.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,8 @@ class Tests:
 
 
 class Records:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, group: Ints | None = None) -> None:
+        self.problem, self.group = problem, group
         kind, in_play = problem.observations.type, problem.in_play
         x = np.flatnonzero(kind == Type.VECTOR_X)
         x = x[in_play[x] & in_play[x + 1] & in_play[x + 2]]
@@ -60,7 +61,7 @@ class Records:
         """T = (Pv)ᵀ(PQᵥP)⁻¹(Pv) over each record in use."""
         rows = solution.precision.rows
         statistic, solved = self._quadratic(rows.tested, rows.weighted, solution.equations.weights, ~self.rejected)
-        return Tests(statistic, self._critical(level, solution.vtpv, solution.dof), -solved)
+        return Tests(statistic, self._critical(solution, level, 0.0, 0), -solved)
 
     def test_rejected(self, solution: Solution, level: float) -> Tests:
         """The T that each rejected record would have if it alone were put back."""
@@ -75,7 +76,7 @@ class Records:
         spread = filters[0].product(spread).product(filters[1])
         surprise = filters[0].multiply(np.nan_to_num(solution.residuals))
         statistic, _ = self._quadratic(spread, surprise, spread, self.rejected)
-        critical = self._critical(level, solution.vtpv + np.nan_to_num(statistic), solution.dof + self.size)
+        critical = self._critical(solution, level, np.nan_to_num(statistic), self.size)
         return Tests(statistic, critical, -surprise)
 
     def _quadratic(self, matrix: Blocks, vector: Floats, scale: Blocks, wanted: Flags) -> tuple[Floats, Floats]:
@@ -99,13 +100,20 @@ class Records:
         statistic[np.flatnonzero(self._vector)[chosen[kept]]] = (solved[triples] * vector[triples]).sum(axis=1)
         return statistic, solved
 
-    def _critical(self, level: float, vtpv: Floats | float, dof: Ints | int) -> Floats:
-        if self.problem.options.test == "w":
-            return np.where(self._vector, chdtri(3, level), chdtri(1, level))
+    def _critical(self, solution: Solution, level: float, more_vtpv: Floats | float, more_dof: Ints | int) -> Floats:
+        """Critical T. `more_vtpv` and `more_dof` are what each record would add, if it is not in use."""
+        by_w = np.where(self._vector, chdtri(3, level), chdtri(1, level))
+        if self.group is not None:
+            vtpv, dof = (sums[self.group[self.first]] for sums in solution.sums_by_group(self.group))
+        elif self.problem.options.test == "tau":
+            vtpv, dof = np.full(len(self), solution.vtpv), np.full(len(self), solution.dof)
+        else:
+            return by_w
         # Pope's tau: the share of vᵀPv that a record explains follows a beta distribution.
-        rest = np.broadcast_to(dof - self.size, len(self))
-        share = np.full(len(self), np.inf)
+        rest, share = dof + more_dof - self.size, np.full(len(self), np.inf)
         for size in (1, 3):
-            for value in np.unique(rest[(self.size == size) & (rest > 0)]):
-                share[(self.size == size) & (rest == value)] = 1 - betaincinv(value / 2, size / 2, level)
-        return share * np.maximum(vtpv, 1e-12)
+            chosen = (self.size == size) & (rest > 1e-6)
+            values, which = np.unique(rest[chosen], return_inverse=True)
+            share[chosen] = 1 - betaincinv(values / 2, size / 2, level)[which]
+        by_tau = share * np.maximum(vtpv + more_vtpv, 1e-12)
+        return by_tau if self.group is None else np.where(dof + more_dof > LEAST_REDUNDANCY, by_tau, by_w)

@@ -51,14 +51,18 @@ def large_misclosures(solution: Solution, misclosure: Floats) -> list[str]:
 
 
 def repeated_records(problem: Problem) -> list[str]:
-    """Rows with the same type, stations, value, sd and heights. A set's first direction is often 0, so sets differ."""
+    """Rows with the same type, stations, value, sd and heights, and differences copied in reverse."""
     observations = problem.observations
     kind = observations.type
     rows = np.flatnonzero(problem.in_play & (kind != Type.VECTOR_Y) & (kind != Type.VECTOR_Z))
-    vector = VECTOR[kind[rows]]
-    columns = [kind, *problem.ends, problem.nuisances.of_row, observations.sd]
-    columns += [observations.instrument_height, observations.target_height]
-    parts = [column[rows] for column in columns] + [observations.value[rows + step * vector] for step in range(3)]
+    vector, origin, target = VECTOR[kind[rows]], observations.origin[rows], observations.target[rows]
+    reverse = (vector | (kind[rows] == Type.HEIGHT_DIFFERENCE)) & (origin > target)
+    parts = [np.where(reverse, target, origin), np.where(reverse, origin, target)]
+    parts += [np.where(reverse, -1, 1) * observations.value[rows + step * vector] + 0.0 for step in range(3)]
+    # Many sets start at 0.
+    parts.append(np.where(parts[2] == 0, problem.nuisances.of_row[rows], -1))
+    others = kind, observations.backsight, observations.sd, observations.instrument_height, observations.target_height
+    parts += [column[rows] for column in others]
     key = np.zeros(len(rows), np.uint64)
     for part in parts:
         bits = part.view(np.uint64) if part.dtype == np.float64 else part.astype(np.uint64)

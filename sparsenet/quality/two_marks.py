@@ -1,4 +1,4 @@
-"""Find a name that seems to stand for two marks.
+"""Find a name that seems to stand for two marks, or a fixed station that is not where its coordinates say.
 
 Some of such a station's observations then belong to a second point. Giving them one explains their misfit as well
 as discarding all of the station's observations would, and far better than any single gross error does.
@@ -13,9 +13,11 @@ from sparsenet.adjustment.solution import Solution
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.network.model import observation_place
 from sparsenet.network.types import VECTOR, Type
+from sparsenet.quality.snooping import Records
 
 STRIKING = 8.0  # |w|, in units of the network's typical one.
 MOST_EXAMINED = 10
+NEAR = 3  # Lines from a station, within which one gross error may be the cause of its misfit.
 MOST_ROWS = 120
 MOST_ENUMERATED = 9  # Ties. Beyond this, the search starts from the split that the residuals suggest.
 
@@ -32,15 +34,29 @@ def names_of_two_marks(solution: Solution) -> list[str]:
     worst = np.zeros(len(w))
     np.maximum.at(worst, first, w)
     rows = np.flatnonzero(worst > STRIKING * typical)
-    messages = []
-    for station in _candidates(solution, rows, worst[rows]).tolist():
-        own = np.flatnonzero(solution.used & problem.rows_at(np.arange(len(problem.start)) == station))
-        if len(own) <= MOST_ROWS and (found := _split(solution, station, own, first[own], typical)):
-            apart, distance = found
-            places = list(dict.fromkeys(observation_place(problem.network, row) for row in apart))
+    messages, candidates = [], _candidates(solution, rows, worst[rows]).tolist()
+    if not candidates:
+        return []
+    records, most_explained = Records(problem), 0.0
+    statistic = np.nan_to_num(records.test_used(solution, 0.001).statistic)
+    for station in candidates:
+        near = solution.used & problem.rows_at(np.arange(len(problem.start)) == station)
+        own = np.flatnonzero(near)
+        for _ in range(NEAR):
+            near = problem.rows_at(problem.stations_of(near))
+        one_error = statistic[near[records.first]].max()
+        if len(own) <= MOST_ROWS and (found := _split(solution, station, own, first[own], typical, one_error)):
+            (apart, distance, share), name = found, problem.network.stations.name[station]
+            # Control that is out pulls against all the rest, which then seems to be out too, but explains less.
+            if len(apart) == len(own) and share < 0.9 * most_explained:
+                continue
+            most_explained = max(most_explained, share)
+            places = "; ".join(dict.fromkeys(observation_place(problem.network, row) for row in apart))
             messages.append(
-                f"Station {problem.network.stations.name[station]} seems to be two marks about {distance:.3g} m apart. "
-                f"These observations agree on the second: {'; '.join(places)}."
+                f"The observations put the fixed station {name} about {distance:.3g} m from its given coordinates."
+                if len(apart) == len(own)
+                else f"Station {name} seems to be two marks about {distance:.3g} m apart. "
+                f"These observations agree on the second: {places}."
             )
     return messages
 
@@ -58,8 +74,13 @@ def _candidates(solution: Solution, rows: Ints, w: Floats) -> Ints:
     return order[score[order] > 0]
 
 
-def _split(solution: Solution, station: int, rows: Ints, record: Ints, typical: float) -> tuple[Ints, float] | None:
-    """The rows that belong to a second mark, and its distance, if there is one."""
+def _split(
+    solution: Solution, station: int, rows: Ints, record: Ints, typical: float, one_error: float
+) -> tuple[Ints, float, float] | None:
+    """The rows that belong to a second mark, its distance, and the vᵀPv that it explains. Control may move whole.
+
+    `one_error` is the most of vᵀPv that any single record near the station explains.
+    """
     equations, problem = solution.equations, solution.problem
     observations = problem.observations.take(rows)
     model = problem.geometry.linearize(observations, equations.position)
@@ -72,8 +93,6 @@ def _split(solution: Solution, station: int, rows: Ints, record: Ints, typical: 
     at_station = (observations.type == Type.DIRECTION) & (observations.origin == station)
     tie = np.unique(np.where(at_station, -1 - nuisance, record), return_inverse=True)[1]
     ties = tie.max() + 1
-    if ties < 4:
-        return None
 
     def explained(errors: Floats) -> tuple[float, Floats]:
         load = errors.T @ weighted
@@ -82,19 +101,19 @@ def _split(solution: Solution, station: int, rows: Ints, record: Ints, typical: 
 
     unit = np.diag(observations.sd)
     everything = explained(unit)[0]
-    beyond_one_error = everything - max(explained(unit[:, record == one])[0] for one in np.unique(record))
-    if beyond_one_error < max(0.1 * everything, 100 * typical**2):
+    if everything - one_error < max(0.1 * everything, 100 * typical**2):
         return None
-    forces = np.column_stack([np.bincount(tie, weighted * column) for column in partials.T])
-    split = _best_split(forces, lambda split: explained(partials * split[tie, None])[0] / everything)
-    apart = split[tie]
-    share, offset = explained(partials * apart[:, None])
-    # A second mark must itself be overdetermined, or any two gross errors would pass for one.
-    overdetermined = 2 <= split.sum() <= ties - 2 and apart.sum() > np.linalg.matrix_rank(partials[apart])
-    if overdetermined and everything - share < min(
-        max(0.02 * everything, 2 * len(rows) * typical**2), beyond_one_error / 5
-    ):
-        return rows[apart], float(np.linalg.norm(offset))
+    candidates = [np.ones(len(rows), bool)] if problem.network.stations.fixed[station].any() else []
+    if ties >= 4:
+        forces = np.column_stack([np.bincount(tie, weighted * column) for column in partials.T])
+        split = _best_split(forces, lambda split: explained(partials * split[tie, None])[0] / everything)
+        candidates += [split[tie]] * bool(2 <= split.sum() <= ties - 2)
+    tolerated = min(max(0.02 * everything, 2 * len(rows) * typical**2), (everything - one_error) / 5)
+    for apart in candidates:
+        share, offset = explained(partials * apart[:, None])
+        # A second mark must itself be overdetermined, or any two gross errors would pass for one.
+        if apart.sum() > np.linalg.matrix_rank(partials[apart]) and everything - share < tolerated:
+            return rows[apart], float(np.linalg.norm(offset)), share
     return None
 
 

@@ -6,20 +6,13 @@ from sparsenet.adjustment.solution import Solution
 from sparsenet.arrays import Floats, Ints
 from sparsenet.errors import name_some
 from sparsenet.quality.rejection import resolve
+from sparsenet.quality.snooping import LEAST_REDUNDANCY
 
-LEAST_REDUNDANCY = 0.5  # A group with less keeps its weights.
 TOLERANCE = 1e-4
 MOST_ITERATIONS = 60
 MOST_JOINT_GROUPS = 64  # Each costs a solve. With more, groups are treated as independent.
 SMALLEST_RATIO = 1e-6  # Of a factor to the largest. A group that sinks so far fits too well to be estimated.
 MEDIAN_OF_W_SQUARED = 0.454936
-
-
-def group_sums(solution: Solution, group: Ints, count: int) -> tuple[Floats, Floats]:
-    """Each group's share of vᵀPv, and of the degrees of freedom."""
-    rows, used = solution.precision.rows, solution.used
-    squares = np.where(used, solution.residuals * rows.weighted, 0.0)
-    return np.bincount(group, squares, count), np.bincount(group, np.where(used, rows.redundancy, 0.0), count)
 
 
 class VarianceComponents:
@@ -50,7 +43,7 @@ class VarianceComponents:
         present = np.bincount(self.group[solution.used], minlength=len(self.names)) > 0
         for _ in range(MOST_ITERATIONS):
             with solution.problem.stopwatch.stage("variance_components"):
-                squares, redundancy = group_sums(solution, self.group, len(self.names))
+                squares, redundancy = solution.sums_by_group(self.group)
                 estimated &= (redundancy > LEAST_REDUNDANCY) & (squares > 1e-12 * redundancy)
                 ratio = np.where(estimated, squares / np.where(estimated, redundancy, 1.0), 1.0)
                 inverse = None

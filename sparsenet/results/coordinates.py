@@ -27,7 +27,13 @@ def variance_scale(summary: Summary) -> float:
 def known_aspects(solution: Solution) -> Flags:
     """(n, 2): positions and heights that are adjusted, or else were given and are not in doubt."""
     problem = solution.problem
-    return (solution.equations.unknowns.involved | problem.given) & ~problem.lost
+    return (stated_axes(solution)[:, [0, 2]] | problem.given) & ~problem.lost
+
+
+def stated_axes(solution: Solution) -> Flags:
+    """(n, 3): the components that have a precision, being adjusted or fixed."""
+    problem = solution.problem
+    return (solution.equations.unknowns.adjusted | problem.network.stations.fixed) & ~problem.lost[:, ASPECT_OF_AXIS]
 
 
 def coordinate_columns(solution: Solution, summary: Summary) -> Columns:
@@ -38,10 +44,9 @@ def coordinate_columns(solution: Solution, summary: Summary) -> Columns:
     turn = problem.geometry.to_horizon(solution.equations.position, final)
     if turn is not None:
         covariance = turn @ covariance @ turn.transpose(0, 2, 1)
-    held = stations.fixed & ~problem.cartesian[:, None]
+    held = problem.held & ~problem.cartesian[:, None]
     covariance *= ~(held[:, :, None] | held[:, None, :])
-    # A component that is neither adjusted nor fixed has no precision.
-    stated = (unknowns.involved[:, ASPECT_OF_AXIS] | stations.fixed) & ~problem.lost[:, ASPECT_OF_AXIS]
+    stated = stated_axes(solution)
     sd = np.where(stated, np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)), np.nan)
     major, minor, azimuth = (np.where(stated[:, :2].all(axis=1), value, np.nan) for value in ellipse(covariance))
 

@@ -17,7 +17,7 @@ from sparsenet.network.model import Observations
 from sparsenet.network.types import ARCSECOND, HORIZONTAL, VERTICAL, Type
 from sparsenet.quality.ellipses import ellipse
 from sparsenet.results.columns import labels, table
-from sparsenet.results.coordinates import known_aspects
+from sparsenet.results.coordinates import known_aspects, stated_axes
 
 COLUMNS_PER_SOLVE = 48
 QUANTITIES = {
@@ -77,8 +77,8 @@ def derived_table(solution: Solution, pairs: Sequence[Sequence[str]], variance_s
     if problem.earth:
         geometry = GeocentricGeometry(replace(problem.earth, cartesian=np.zeros(len(position), bool)))
     known: Flags = known_aspects(solution)[ends].all(axis=1)
-    stated = (solution.equations.unknowns.involved[:, ASPECT_OF_AXIS] | problem.network.stations.fixed)[ends]
-    stated = stated.all(axis=1)[:, [0, 2]] & known
+    stated: Flags = stated_axes(solution)[ends].all(axis=1)
+    stated = stated[:, [0, 2]] & known
     names = problem.network.stations.name
     columns = {"from": labels(names, ends[:, 0]), "to": labels(names, ends[:, 1])}
     values = {}

@@ -99,7 +99,7 @@ def summarize(solution: Solution, verdict: Verdict) -> Summary:
         axes=None if problem.earth else settings.axes or "en",
         crs=options.crs or settings.crs,
         ellipsoid=[ellipsoid.semi_major, ellipsoid.inverse_flattening] if ellipsoid else None,
-        frame=options.frame or settings.frame,
+        frame=options.frame or settings.frame or _datum_of(options.crs or settings.crs if ellipsoid else None),
         epoch=settings.epoch if options.epoch is None else options.epoch,
         transformations=problem.transformations,
         solver=equations.normal.solver,
@@ -109,6 +109,15 @@ def summarize(solution: Solution, verdict: Verdict) -> Summary:
         options=asdict(options) | {"estimate": list(options.estimate)} | dict(network.read_options),
         inputs=[{"file": source.name, "sha256": source.sha256} for source in network.inputs],
     )
+
+
+def _datum_of(crs: str | None) -> str | None:
+    if crs is None:
+        return None
+    from sparsenet.geodesy.crs import horizontal_crs
+
+    base = horizontal_crs(crs).geodetic_crs
+    return None if base is None or base.name.lower().startswith("unknown") else base.name
 
 
 def _dilution_of_precision(solution: Solution) -> list[dict[str, Any]]:

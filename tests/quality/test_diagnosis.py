@@ -189,3 +189,28 @@ def test_weights_too_far_apart_name_a_station():
         survey.adjust()
     survey.rows[0]["sd"], survey.rows[1]["sd"] = 1.0, 1e-5
     assert station(survey.adjust(), "C")["sd_z"] == pytest.approx(1, rel=1e-5)
+
+
+def test_a_station_on_distances_that_do_not_meet_is_given_up():
+    survey = random_survey(6, ["distance", "direction"], correlated=False)
+    clean = survey.adjust()
+    survey.truth["Q"] = (survey.truth["P2"] + survey.truth["P3"]) / 2 + 200
+    survey.add("distance", "P2", "Q")["value"] /= 10
+    survey.add("distance", "P3", "Q")["value"] /= 10
+    result = survey.adjust()
+    assert having(result, "undetermined") == {"Q"}
+    assert_as_if_absent(result, clean)
+
+
+def test_heights_that_no_levelling_ties_to_the_control_float():
+    survey = random_survey(7, ["distance"], correlated=False)
+    survey.add("height_difference", "P3", "P4")
+    assert having(survey.adjust(), "floating") == {"P3", "P4"}
+
+
+def test_an_invented_scale_is_said_and_an_inestimable_one_refused():
+    survey = random_survey(8, ["direction", "azimuth"], fix={"P0": "xy"}, correlated=False)
+    assert any(warning.startswith("Nothing fixes the scale of") for warning in survey.adjust().summary.warnings)
+    survey.add("distance", "P0", "P1")
+    with pytest.raises(AdjustmentError, match="nothing else fixes the scale"):
+        survey.adjust(estimate="scale")

@@ -125,3 +125,47 @@ def test_a_direction_turned_half_round_is_rejected(seed):
     survey.rows[9]["ignore"] = True
     assert rejected_records(result) == {9}
     assert_allclose(result.coordinates["x", "y"], survey.adjust().coordinates["x", "y"], rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("turn", [np.pi / 2, np.pi])
+def test_a_wild_direction_does_not_drag_a_resection_away(turn):
+    survey = random_survey(11, ["direction", "distance"], correlated=False, rough=0.05)
+    survey.truth["X"] = np.array([650.0, -400, 0])
+    for at in range(6):
+        survey.add("direction", "X", f"P{at}", error=turn * (at == 1))
+    result = survey.adjust(reject=True)
+    assert rejected_records(result) == {len(survey.rows) - 5}
+    assert result.coordinates["x", "y"].row(-1) == pytest.approx((650, -400), abs=0.05)
+
+
+def test_a_good_observation_set_aside_for_a_poor_approximation_returns():
+    survey = random_survey(12, ["direction", "distance"], correlated=False, rough=0)
+    survey.truth["X"] = survey.truth["P3"] + [3, 0, 0]
+    survey.approximate["X"] = survey.truth["X"] + [0, 0.4, 0]
+    for at in range(7):
+        survey.add("azimuth", "X", f"P{at}")
+    assert survey.adjust(reject=True).summary.rejected == 0
+
+
+def test_a_limit_goes_to_the_worst_even_when_they_share_a_station():
+    survey = random_survey(13, ["height_difference"], 16, correlated=False)
+    for row, error in [(30, 5), (31, 4), (119, 2)]:
+        survey.rows[row] |= {"value": survey.rows[row]["value"] + error, "sd": 0.002}
+    assert rejected_records(survey.adjust(reject=True, max_rejections=2)) == {30, 31}
+
+
+@pytest.mark.parametrize("reweighing", ["rescale", "variance_components"])
+def test_a_small_clean_network_with_hopeful_weights_loses_nothing_when_they_are_estimated(reweighing):
+    survey = random_survey(14, ["height_difference"], 6, correlated=False)
+    for row in survey.rows:
+        row["sd"] /= 10
+    assert survey.adjust(reject=True).summary.rejected > 2
+    assert survey.adjust(reject=True, **{reweighing: True}).summary.rejected == 0
+
+
+def test_wrong_control_is_named():
+    survey = random_survey(15, ["vector"], 9, dict.fromkeys(["P0", "P1", "P2", "P3"], "xyz"))
+    survey.approximate["P2"] = survey.truth["P2"] + [0.3, 0, 0.4]
+    warnings = [warning for warning in survey.adjust(reject=True).summary.warnings if "fixed station" in warning]
+    assert len(warnings) == 2 and all("fixed station P2 " in warning for warning in warnings)
+    assert float(warnings[0].split("about ")[1].split()[0]) == pytest.approx(0.5, abs=0.01)

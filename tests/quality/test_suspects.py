@@ -104,3 +104,20 @@ def test_a_station_that_is_barely_determined():
     survey.add("distance", "A", "P", sd=0.05)
     survey.add("distance", "B", "P", sd=0.05)
     assert warnings(survey.tables(), "Barely determined")[0].endswith(": P.")
+
+
+def test_one_error_in_a_traverse_is_not_taken_for_two_marks():
+    points = {f"T{at}": np.array([200.0 * at, 80 * np.sin(2.0 * at), 0]) for at in range(10)}
+    survey = Survey(points, dict.fromkeys(["T0", "T1", "T8", "T9"], "xy"))
+    for at in range(1, 9):
+        survey.add("direction", f"T{at}", f"T{at - 1}")
+        survey.add("direction", f"T{at}", f"T{at + 1}", error=0.002 * (at == 4))
+        survey.add("distance", f"T{at}", f"T{at + 1}")
+    assert warnings(survey.tables(), "two marks") == []
+
+
+def test_a_difference_copied_in_reverse():
+    survey = random_survey(2, ["height_difference"], correlated=False)
+    row = survey.rows[8]
+    survey.rows.append(row | {"from": row["to"], "to": row["from"], "value": -row["value"]})
+    assert len(warnings(survey.tables(), "Repeated")) == 1

@@ -9,6 +9,7 @@ from sparsenet.io.dynadjust.scales import apply_scales
 from sparsenet.io.source import Reading
 from sparsenet.network.model import Settings
 from sparsenet.network.tables import Tables
+from sparsenet.network.types import Type
 
 
 def assemble(files: list[FileRecords], reading: Reading) -> Tables:
@@ -40,6 +41,14 @@ def _settings(files: list[FileRecords], reading: Reading) -> Settings:
                 f"{file.name}: its stations are in {file.frame}, but those of {framed[0].name} are in "
                 f"{framed[0].frame}. Transform one file to the other's frame first."
             )
+    for file in files:
+        if framed and file.frame and file.frame.upper() != str(framed[0].frame).upper() and file.scalars.height:
+            geodetic = file.scalars.filter(pl.col("type").is_in([Type.LAT.value, Type.LON.value, Type.H.value]))
+            if geodetic.height:
+                reading.warnings.append(
+                    f"{place(file.name, geodetic['line'][0])}: P, Q and R records are not transformed, so those of "
+                    f"this file are taken to be in {framed[0].frame}, though its header says {file.frame}."
+                )
     for name, epoch in dated[1:]:
         if epoch != dated[0][1]:
             reading.warnings.append(
