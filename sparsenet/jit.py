@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Division by zero gives inf or NaN, as in NumPy."""
     try:
-        dispatcher = njit(cache=True, nogil=True, error_model="numpy")(function)
+        dispatcher: Any = njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
         return cast(Function, njit(nogil=True, error_model="numpy")(function))
     with suppress(AttributeError, ImportError):  # The compiler is off, or this Numba caches in another way.

@@ -46,6 +46,7 @@ def approximate(problem: Problem) -> None:
             _take_observed_coordinates(problem, observed)
             chained = _chain(problem, wanted)
         _lose_unreached(problem, needed, chained)
+        needed[:, POSITION] &= ~_missing(problem.start)[:, POSITION]
     if earth:
         _apply_geoid(problem, earth, needed)
         _assume_heights(problem, needed)

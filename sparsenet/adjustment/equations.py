@@ -62,7 +62,10 @@ class Equations:
         with stage("solve"):
             self._check_rank(trace)
             if constraints and self.shift is not None:
-                self._correction = Correction(constraints, self.shift, self.normal.solve)
+                try:
+                    self._correction = Correction(constraints, self.shift, self.normal.solve)
+                except np.linalg.LinAlgError:
+                    raise SuspectRankError(int(constraints.anchors.max()), 0.0, 0.0, design, position) from None
 
     def step(self, misclosure: Floats, homogeneous: bool = False) -> Floats:
         """δ = −N⁻¹AᵀPW, under the datum. A `homogeneous` step leaves the datum's conditions as they stand."""

@@ -191,7 +191,11 @@ class Parts:
         if not free.shape[1]:
             return None
         points = frame.coordinates(problem, problem.start, stations, flat=True)
-        motions, lift = _similarity(points), lift_of_level[level]
+        motions = _similarity(points)
+        # A run with no control has that shift as a freedom of its own, which must not be counted here again.
+        afloat = inside[:, 2] & ~np.isin(level, level[held[upright]])
+        np.add.at(lift_of_level, level[afloat], motions[afloat, 2] / np.bincount(level[afloat])[level[afloat], None])
+        lift = lift_of_level[level]
         motions[:, 2] -= lift
         motions *= inside[:, :, None]
         rows = self._rows(body)

@@ -8,6 +8,7 @@ from sparsenet.adjustment.approximate import approximate
 from sparsenet.adjustment.nuisance import Nuisances
 from sparsenet.adjustment.options import Options
 from sparsenet.adjustment.problem import HEIGHT, POSITION, Problem, Status
+from sparsenet.adjustment.trigonometric import settle_lengths
 from sparsenet.adjustment.weights import completed_sd, require_weights
 from sparsenet.errors import InputError, Problems, describe_some, name_some
 from sparsenet.linalg.blocks import IndefiniteBlocksError
@@ -16,7 +17,7 @@ from sparsenet.models.geometry import Geometry
 from sparsenet.models.local import LocalGeometry
 from sparsenet.network.checks import covariance_blocks, describe_indefinite
 from sparsenet.network.model import Kind, Network, observation_label, observation_place, station_place
-from sparsenet.network.types import EARTH_ONLY, VERTICAL_ANGLES, Type
+from sparsenet.network.types import EARTH_ONLY, Type
 from sparsenet.quality.diagnosis import lose_unobserved
 from sparsenet.timing import Stopwatch
 
@@ -26,7 +27,7 @@ def prepare(network: Network, options: Options, stopwatch: Stopwatch) -> Problem
         problem = _set_out(network, options, stopwatch)
         require_weights(problem)
         _leave_out_excluded(problem)
-        _settle_zenith_lengths(problem)
+        settle_lengths(problem)
         with stopwatch.stage("chain"):
             approximate(problem)
         if problem.earth:
@@ -80,7 +81,7 @@ def _set_out(network: Network, options: Options, stopwatch: Stopwatch) -> Proble
         network, options, model, geometry, earth, stopwatch, observations,
         horizontal, vertical, horizontal, status, start, given, np.zeros_like(given), warnings,
     )  # fmt: skip
-    _refresh_involvement(problem)
+    problem.observe(observations)
     return problem
 
 
@@ -116,11 +117,6 @@ def _require_local(network: Network, options: Options, warnings: list[str]) -> N
         warnings.append(f"The local model does not transform between the frames {name_some(frames.to_list())}.")
 
 
-def _refresh_involvement(problem: Problem) -> None:
-    problem.horizontal, problem.vertical = problem.geometry.involves(problem.observations)
-    problem.needs_position = problem.horizontal | Geometry.involves(problem.geometry, problem.observations)[0]
-
-
 def _leave_out_excluded(problem: Problem) -> None:
     network = problem.network
     excluded = network.stations.excluded
@@ -143,17 +139,6 @@ def _leave_out_excluded(problem: Problem) -> None:
     if idle.any():
         problem.warnings.append(f"Heights are held, so {idle.sum():,} observations of height are not used.")
         problem.leave_out(idle)
-
-
-def _settle_zenith_lengths(problem: Problem) -> None:
-    """A zenith angle's `length` stands in for its stations' positions only where the network lacks those."""
-    observations = problem.observations
-    with_length = VERTICAL_ANGLES[observations.type] & ~np.isnan(observations.length)
-    if with_length.any():
-        placed = problem.involved(problem.used)[:, POSITION] | problem.network.stations.fixed[:, :2].all(axis=1)
-        needless = with_length & ~problem.rows_at(~placed)
-        problem.observations = replace(observations, length=np.where(needless, np.nan, observations.length))
-        _refresh_involvement(problem)
 
 
 def _move_to_network_frame(problem: Problem, earth: Earth) -> None:

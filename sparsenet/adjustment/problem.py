@@ -101,6 +101,12 @@ class Problem:
         for_position, for_height = (self.rows_at(aspects[:, aspect]) for aspect in (POSITION, HEIGHT))
         return (self.needs_position & for_position) | (self.vertical & for_height)
 
+    def observe(self, observations: Observations) -> None:
+        """Take these columns for the observations, with what each row then bears on."""
+        self.observations = observations
+        self.horizontal, self.vertical = self.geometry.involves(observations)
+        self.needs_position = self.horizontal | Geometry.involves(self.geometry, observations)[0]
+
     def leave_out(self, rows: Flags) -> None:
         self.status[rows & self.in_play] = Status.UNUSABLE
 

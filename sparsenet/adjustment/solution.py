@@ -184,7 +184,7 @@ def accept_weakness(equations: Equations, suspect: SuspectRankError) -> None:
         node = int(problem.observations.origin[problem.nuisances.first_row[node - len(problem.start)]])
     name = problem.network.stations.name[node]
     weakest = min(suspect.pivot, suspect.eigenvalue)
-    cause = "The standard deviations there differ too widely, or the stations are held too weakly."
+    cause = "Standard deviations there differ too widely, or it is held too weakly, or a gross error has moved it."
     if not weakest > HOPELESS:
         raise AdjustmentError(f"The equations cannot be solved accurately around station {name}. {cause}")
     warning = f"The equations are ill conditioned around station {name}, so precisions may err by 0.1% or more. {cause}"

@@ -68,6 +68,12 @@ def require_writable(folder: str | os.PathLike[str], names: Iterable[str], input
         raise InputError(*faults)
 
 
+def intact(folder: Path, names: Iterable[str]) -> list[str]:
+    """Those of the files that are there, and as we wrote them."""
+    ledger = _read_ledger(folder)
+    return [name for name in names if _is_ours(folder / name, ledger)]
+
+
 def _publish(staging: Path, replaced: Path, folder: Path, inputs: Inputs, supersedes: Iterable[str]) -> None:
     names = sorted(path.name for path in staging.iterdir())
     require_writable(folder, names, inputs)

@@ -99,7 +99,7 @@ def _check_observations(network: Network, problems: Problems) -> None:
     raw = (observations.face == 2) | ((observations.face == 0) & (observations.series >= 0))
     refuse((kind == Type.ZENITH) & ((value < 0) | (value > np.where(raw, tau, pi))), out_of("0° to 180°"))
     elevations = among(Type.VERTICAL_ANGLE, Type.LAT, Type.ASTRONOMIC_LATITUDE)[kind]
-    refuse(elevations & (np.abs(value) > pi / 2) & ~raw, out_of("−90° to 90°"))
+    refuse(elevations & (np.abs(value) > pi / 2) & ~raw & (observations.face == 0), out_of("−90° to 90°"))
 
 
 def _check_covariances(network: Network, problems: Problems) -> None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sparsenet.adjustment.problem import ASPECT_OF_AXIS, POSITION, Problem
+from sparsenet.adjustment.problem import ASPECT_OF_AXIS, HEIGHT, POSITION, Problem
+from sparsenet.adjustment.trigonometric import keep_for_heights
 from sparsenet.arrays import Flags, Ints
 from sparsenet.errors import describe_some, name_some
 from sparsenet.linalg.components import components
@@ -14,6 +15,8 @@ MOST_LISTED = 100  # In the warnings. coordinates.csv has every station's reason
 
 def lose(problem: Problem, aspects: Flags, reasons: dict[int, str]) -> None:
     """Mark (n, 2) aspects undetermined and their observations unusable. Stations with one reason share a warning."""
+    aspects = _without_levelled_marks(problem, aspects)
+    reasons = {station: reason for station, reason in reasons.items() if aspects[station].any()}
     names, rows = problem.network.stations.name, problem.rows_needing(aspects) & problem.in_play
     keeps_other: Flags = problem.involved(problem.in_play & ~rows).any(axis=1)
     by_cause: dict[tuple[str, str], list[int]] = {}
@@ -37,6 +40,22 @@ def lose(problem: Problem, aspects: Flags, reasons: dict[int, str]) -> None:
     problem.fault(*describe_some(range(len(causes)), describe, MOST_LISTED))
     problem.lost |= aspects
     problem.leave_out(rows)
+
+
+def _without_levelled_marks(problem: Problem, aspects: Flags) -> Flags:
+    """A station with nothing but zenith angles and their distances is a levelled mark, and needs no position."""
+    unplaced = aspects[:, POSITION] & ~aspects[:, HEIGHT]
+    lengths = keep_for_heights(problem, unplaced)
+    if lengths.any():
+        problem.leave_out(lengths)
+        names = name_some(problem.network.stations.name.filter(unplaced & problem.stations_of(lengths)))
+        problem.warnings.append(
+            f"The zenith angles at {names} give heights alone, since no positions can be found. "
+            "Their distances serve only as lengths."
+        )
+    involved = problem.involved(problem.in_play)
+    placed = problem.stations_of(problem.in_play & problem.needs_position)
+    return aspects & ~(unplaced & involved[:, HEIGHT] & ~placed)[:, None]
 
 
 def lose_unobserved(problem: Problem) -> None:

@@ -28,7 +28,7 @@ QUANTITIES = {
 }
 
 
-def station_indices(solution: Solution, names: Sequence[str]) -> Ints:
+def station_indices(solution: Solution, names: Sequence[str], need_results: bool = True) -> Ints:
     """Raises InputError for a station that is unknown or has no result."""
     wanted = pl.Series([str(name) for name in names], dtype=pl.String)
     found = wanted.cast(pl.Enum(solution.problem.network.stations.name), strict=False).to_physical()
@@ -37,7 +37,7 @@ def station_indices(solution: Solution, names: Sequence[str]) -> Ints:
     stations = found.to_numpy().astype(np.int64)
     problem = solution.problem
     lost = problem.lost[stations].any(axis=1) & ~solution.equations.unknowns.involved[stations].any(axis=1)
-    if lost.any():
+    if need_results and lost.any():
         raise InputError(f"There is no result for {name_some(wanted.filter(lost))}, which is undetermined.")
     return stations
 
@@ -67,7 +67,7 @@ def derived_table(solution: Solution, pairs: Sequence[Sequence[str]], variance_s
     if any(isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
         raise InputError("Derived quantities need pairs of two different stations.")
     problem, position = solution.problem, solution.fit.evaluation.state.position
-    ends = station_indices(solution, [name for pair in pairs for name in pair]).reshape(-1, 2)
+    ends = station_indices(solution, [name for pair in pairs for name in pair], need_results=False).reshape(-1, 2)
     covariance = np.zeros((len(ends), 2, 3, 2, 3))
     for start in range(0, len(ends), COLUMNS_PER_SOLVE):
         chunk = ends[start : start + COLUMNS_PER_SOLVE]

@@ -208,3 +208,22 @@ def test_reciprocal_zeniths_cancel_refraction(known):
     assert (pair["from"], pair["to"]) == ("A", "B")
     assert_allclose([pair["excess"], pair["distance"], pair["height_difference"]], [14, level, height], atol=1e-6)
     assert pair["sd_height_difference"] == pytest.approx(level * ARCSECOND / 2**0.5 / np.cos(radians(rise)) ** 2)
+
+
+def test_unnumbered_rounds_that_miss_a_target_are_refused():
+    rows = [row | {"series": None} for row in rounds([[0, np.nan, 0], [0, 0, 0]])]
+    with pytest.raises(InputError, match=r"line \d+: the rounds of this set cannot be told apart"):
+        reduced(rows)
+    one_round = [row | {"series": None} for row in rounds([[0, 0, 0]])]
+    assert_allclose(offsets(reduced([*one_round, one_round[0]]).network.observations), 0, atol=1e-6)
+
+
+def test_an_azimuth_in_face_right_loses_half_a_turn():
+    rows = [reading("azimuth", "B", value, 1, face) for value, face in [(10, "L"), (190.001, "R")]]
+    assert np.degrees(reduced(rows).network.observations.value) == pytest.approx([10.0005])
+    assert np.degrees(reduced(rows[1:]).network.observations.value) == pytest.approx([10.001])
+
+
+def test_a_depression_may_be_read_just_below_a_full_turn():
+    rows = [reading("vertical_angle", "B", value, 1, face) for value, face in [(359, "L"), (181, "R")]]
+    assert np.degrees(reduced(rows).network.observations.value) == pytest.approx([-1])

@@ -8,7 +8,7 @@ import numpy as np
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.geodesy.series.grouping import circular_medians, firsts, labels, means, signed, turns
 from sparsenet.network.model import Observations
-from sparsenet.network.types import ANGULAR, VERTICAL_ANGLES, Type
+from sparsenet.network.types import ANGULAR, ARCSECOND, AZIMUTHS, VERTICAL_ANGLES, Type
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ def combine_faces(readings: Observations) -> Pointings:
     heights = [np.where(is_direction, 0.0, height) for height in (readings.instrument_height, readings.target_height)]
     line = labels(setup, readings.target, readings.backsight, *heights)
     value, face = _vertical_angles_in_face_left(readings)
+    value[AZIMUTHS[code] & (face == 2)] -= pi
     # With no series numbers, the nth reading of a target in each face belongs to the nth series.
     unnumbered = -1 - turns(labels(line, face, readings.series))
     series = labels(setup, np.where(readings.series >= 0, readings.series, unnumbered))
@@ -64,6 +65,22 @@ def combine_faces(readings: Observations) -> Pointings:
     return Pointings(
         pointing, first, code, setup, line[first], series, combined, weight, face_gap, one_face, uncorrected
     )
+
+
+def unnumbered_in_doubt(readings: Observations) -> Ints:
+    """The first reading of each set of directions whose rounds have no numbers, and cannot be told by counting."""
+    rows = np.flatnonzero((readings.type == Type.DIRECTION) & (readings.series < 0))
+    if not len(rows):
+        return rows
+    setup = labels(readings.origin[rows], readings.set[rows])
+    sight = labels(setup, readings.target[rows], readings.face[rows])
+    count = np.bincount(sight)[sight]
+    first = firsts(setup)
+    uneven = np.bincount(setup, count != count[first][setup]) > 0
+    # If the circle never moved, it hardly matters which round a reading is put in.
+    value = readings.value[rows]
+    moved = np.bincount(setup, np.abs(signed(value - value[firsts(sight)][sight])) > 30 * ARCSECOND) > 0
+    return rows[first[uneven & moved]]
 
 
 def _vertical_angles_in_face_left(readings: Observations) -> tuple[Floats, Ints]:

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, triu
 
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.errors import InputError, Problems
-from sparsenet.geodesy.series.faces import Pointings, combine_faces
+from sparsenet.geodesy.series.faces import Pointings, combine_faces, unnumbered_in_doubt
 from sparsenet.geodesy.series.fit import NEGLIGIBLE_CORRELATION, Fit
 from sparsenet.geodesy.series.grouping import firsts, labels, means, ratio, turns
 from sparsenet.geodesy.series.reciprocal import reciprocal_pairs
@@ -61,6 +61,7 @@ def reduce_series(network: Network, limit: float = 4.0, as_angles: bool = False)
     log.drop(ignored, "it is marked ignore")
     log.warn(ignored, "a reading of {label} is marked ignore, and is left out of the mean.")
     rows = np.flatnonzero(raw & ~observations.ignored)
+    _refuse_unnumbered_rounds(network, rows)
     found = _find_means(observations, rows, raw, limit, as_angles, log) if len(rows) else None
     if raw.any():
         network = _with_means(network, np.flatnonzero(~raw), found)
@@ -75,6 +76,18 @@ def _refuse_correlated_readings(network: Network, raw: Flags) -> None:
         lambda row: (
             f"{observation_place(network, row)}: {observation_label(network, row)} has a series or a face, "
             "so it is a raw reading, and cannot have a covariance."
+        ),
+    )
+    problems.raise_if_any()
+
+
+def _refuse_unnumbered_rounds(network: Network, rows: Ints) -> None:
+    problems = Problems()
+    problems.add_each(
+        rows[unnumbered_in_doubt(network.observations.take(rows))],
+        lambda row: (
+            f"{observation_place(network, row)}: the rounds of this set cannot be told apart, because its targets "
+            "are not read equally often in each face. Number them in a `series` column."
         ),
     )
     problems.raise_if_any()
