@@ -13,7 +13,7 @@ MODES = {
     "staged": ["--staged-adjustment", "--create-stage-files"],
 }
 # A GNSS network is linear, so it is spared the second iteration, which would only confirm the first.
-WORK = ["--max-iterations", "1", "--iteration-threshold", "100", "--output-adj-msr", "--output-pos-uncertainty"]
+WORK = ["--iteration-threshold", "100", "--output-adj-msr", "--output-pos-uncertainty"]
 PROGRAMS = ("dnaimport", "dnasegment", "dnaadjust")
 
 

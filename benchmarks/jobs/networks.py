@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -75,9 +76,9 @@ def archive(folder: str, count: int) -> None:
 
 
 def warm_up(folder: str) -> None:
-    for kind in ("triangulation", "traverse", "levelling", "mixed", "gnss"):
+    for stations, kind in product((20, 1500), ("triangulation", "traverse", "levelling", "mixed", "gnss")):
         source = Path(folder, kind)
-        simulated(str(source), kind, 1500, "few")
+        simulated(str(source), kind, stations, "few")
         network = sparsenet.read(*inputs(source))
         sparsenet.adjust(network, reject=True, variance_components=True).write(Path(folder, "out"))
     sparsenet.adjust(network, solver="superlu")
