@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import sparsenet
 from sparsenet.simulate import simulate
@@ -11,7 +12,8 @@ def main() -> None:
     print("Compiling the kernels that are not cached yet", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         for kind in ("gnss", "triangulation", "levelling", "mixed"):
-            network = sparsenet.Network.from_tables(**simulate(kind, 60, seed=1).tables)
+            tables: dict[str, Any] = simulate(kind, 60, seed=1).tables
+            network = sparsenet.Network.from_tables(**tables)
             sparsenet.adjust(network, reject=True).write(Path(scratch, kind), report=False)
 
 
