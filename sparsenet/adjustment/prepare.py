@@ -33,7 +33,7 @@ def prepare(network: Network, options: Options, stopwatch: Stopwatch) -> Problem
         if problem.earth:
             _move_to_network_frame(problem, problem.earth)
         problem.observations = replace(problem.observations, sd=completed_sd(problem))
-        problem.covariance = covariance_blocks(problem.network, np.nan_to_num(problem.observations.sd, nan=1.0))
+        problem.covariance = covariance_blocks(problem.network, problem.observations.sd)
         if np.isnan(problem.network.observations.sd).any():
             _require_definite(problem)
         problem.nuisances = Nuisances.find(problem.observations, options.estimate)

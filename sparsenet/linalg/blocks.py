@@ -104,7 +104,13 @@ class Blocks:
 
     def inverse(self, used: Flags | None = None) -> "Blocks":
         """The inverse of the rows and columns in use, with zeros in the others."""
-        used = np.ones(len(self.rows), bool) if used is None else np.require(used, bool, ("C", "W"))
+        return self._whole_inverse if used is None or used.all() else self._inverse(np.require(used, bool, ("C", "W")))
+
+    @cached_property
+    def _whole_inverse(self) -> "Blocks":
+        return self._inverse(np.ones(len(self.rows), bool))
+
+    def _inverse(self, used: Flags) -> "Blocks":
         failed = np.zeros(len(self), bool)
         result = self.with_values(np.zeros(len(self.values)))
         _invert(self.start, self.rows, self.offset, self.values, used, result.values, failed)

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from math import pi, tau
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sparsenet.arrays import Flags, Floats
 from sparsenet.errors import Problems, name_some
 from sparsenet.linalg.blocks import Blocks, BlockTooLargeError, IndefiniteBlocksError
-from sparsenet.network.model import Kind, Network, observation_label, observation_place, station_place
+from sparsenet.network.model import Covariances, Kind, Network, observation_label, observation_place, station_place
 from sparsenet.network.types import DISTANCES, STATION_COUNT, VECTOR, Type, among
 
 MAX_BLOCK = 20_000  # Scalar values in one correlated block.
 LARGEST_NUMBER = 1e12  # Metres: far beyond any orbit, and safe to square.
 SMALLEST_SD = 1e-15
+
+# The blocks that were built to check a network, with their sd, for its adjustment to use again.
+_CHECKED: WeakKeyDictionary[Covariances, tuple[Floats, Blocks]] = WeakKeyDictionary()
 
 
 def check_network(network: Network, problems: Problems) -> None:
@@ -23,12 +27,15 @@ def check_network(network: Network, problems: Problems) -> None:
 
 
 def covariance_blocks(network: Network, sd: Floats) -> Blocks:
-    """The covariance matrix of all observations. A vector's components always share a block."""
+    """The covariance matrix of all observations, with 1 for an sd of NaN. A vector's components share a block."""
     pairs = network.covariances
+    checked_sd, checked = _CHECKED.get(pairs, (None, None))
+    if checked is not None and checked_sd is sd:
+        return checked
     x = np.flatnonzero(network.observations.type == Type.VECTOR_X)
     first, second = np.concatenate([pairs.first, x, x]), np.concatenate([pairs.second, x + 1, x + 2])
     values = np.concatenate([pairs.value, np.zeros(2 * len(x))])
-    return Blocks.from_pairs(sd * sd, first, second, values, MAX_BLOCK)
+    return Blocks.from_pairs(np.where(np.isnan(sd), 1.0, sd * sd), first, second, values, MAX_BLOCK)
 
 
 def describe_indefinite(network: Network, blocks: Blocks, block: int) -> str:
@@ -128,6 +135,8 @@ def _check_covariances(network: Network, problems: Problems) -> None:
     try:
         blocks = covariance_blocks(network, np.where(sound, sd, 1.0))
         blocks.inverse(sound)
+        if sound.all():
+            _CHECKED[pairs] = sd, blocks
     except BlockTooLargeError as error:
         problems.messages.append(
             f"{observation_place(network, error.row)}: {error.size:,} values are correlated with each other, "
