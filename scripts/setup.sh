@@ -156,3 +156,5 @@ make_venv
 install_package
 install_cholmod
 [ -z "$browser" ] || install_browser
+# pip compiles what it installs, but not a checkout.
+$VENV_PYTHON -m compileall -q sparsenet
