@@ -1,11 +1,12 @@
 """Run the networks on a Dask cluster. Each of its threads watches one of our own worker processes."""
 
+import logging
 import queue
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -35,7 +36,7 @@ def run_on_cluster(jobs: Iterator[Job], plan: Plan, address: str) -> Generator[R
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"The scheduler at {address} cannot be reached: {error}") from None
-    with client:
+    with _quiet_once_lost(client), client:
         try:
             client.run(_release, plan.out, on_error="ignore")
             yield from _gather(client, jobs, plan)
@@ -45,6 +46,21 @@ def run_on_cluster(jobs: Iterator[Job], plan: Plan, address: str) -> Generator[R
             with suppress(Exception):  # The processes die with their Dask workers in any case.
                 if client.status == "running":
                     client.run(_release, plan.out, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+
+
+@contextmanager
+def _quiet_once_lost(client: Any) -> Iterator[None]:
+    """Dask logs a traceback when its attempt to reconnect is cut short. Our own message says what happened."""
+
+    def connected(_: logging.LogRecord) -> bool:
+        return client.status == "running"
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(connected)
+    try:
+        yield
+    finally:
+        logger.removeFilter(connected)
 
 
 def _gather(client: Any, jobs: Iterator[Job], plan: Plan) -> Iterator[Row]:

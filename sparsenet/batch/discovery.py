@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+from sparsenet.batch.bystanders import OBSERVING_TABLES, is_backup, is_foreign_workbook, is_geoid
 from sparsenet.batch.folders import RUN_STATE
 from sparsenet.batch.records import Job, Stray
 from sparsenet.io.formats import identify, native_table
@@ -15,10 +16,14 @@ from sparsenet.io.source import HEAD_BYTES, decode_head
 
 WHOLE = "whole"  # A file that is a network by itself.
 PAIRED_FORMATS = {"dna": "DNA", "dynaml": "DynaML"}
-OBSERVING_TABLES = ("observations", "vectors")
+_USE_A_GEOID = "give it with --geoid, or to one network as its geoid in a manifest"
 REASONS = {
     RESULT: "a table of results",
     "sinex": "a SINEX file, which is not a network by itself: a manifest can add it to one",
+    "backup": "a backup or copy, by its name",
+    "geoid file": f"a geoid file, which is not applied unasked: {_USE_A_GEOID}",
+    "tiff": f"a TIFF file. If it is a geoid grid, {_USE_A_GEOID}",
+    "workbook": "a workbook in which no sheet has the header of a native table",
     "foreign": "not a network file",
     "truth": "the truth of a simulated network",
     "auxiliary": "the control or geoid file of this run",
@@ -42,7 +47,7 @@ def discover(archive: Path, out: Path, auxiliary: list[Path], encoding: str | No
             yield Stray(relative, "the results of another batch")
             continue
         by_role: dict[str, list[str]] = defaultdict(list)
-        children = []
+        children, neighbours = [], set(names)
         for name in names:
             path = os.path.join(folder, name)
             if name == LEDGER or path == str(out):
@@ -53,6 +58,8 @@ def discover(archive: Path, out: Path, auxiliary: list[Path], encoding: str | No
                 yield Stray(prefix + name, "a link to a folder, which is not followed")
             elif os.path.isdir(path):
                 children.append(prefix + name)
+            elif is_backup(name, neighbours):
+                by_role["backup"].append(name)
             elif (role := _role(path, encoding)) == WHOLE:
                 yield Job(prefix + name, [path])
             else:
@@ -75,10 +82,14 @@ def _role(path: str, encoding: str | None) -> str:
         return found
     stem, suffix = os.path.splitext(os.path.basename(path).lower())
     if found == "xlsx":
-        return stem if stem in LAYOUTS else WHOLE
+        return stem if stem in LAYOUTS else "workbook" if is_foreign_workbook(path) else WHOLE
     if found == "native" and (table := native_table(path, encoding)):
         return table
     head = _head(path, encoding)
+    if is_geoid(suffix, head):
+        return "geoid file"
+    if suffix in (".tif", ".tiff"):
+        return "tiff"
     if found == "dna":
         declared = re.match(rb"\s*!#=DNA\s+\S+\s+(STN|MSR)", head, re.IGNORECASE)
         half = _DNA_HALVES.get(declared[1].decode().lower() if declared else suffix[1:])
@@ -112,7 +123,7 @@ def _head(path: str, encoding: str | None) -> bytes:
 
 def _set_aside(by_role: dict[str, list[str]], folder: Path, serving: set[Path]) -> None:
     """Keep out of a folder's network the tables that only look like part of it."""
-    for role in ("stations", "geoid", "foreign", "sinex"):
+    for role in ("stations", "geoid", "geoid file", "tiff", "foreign", "sinex"):
         for name in list(by_role.get(role, [])):
             if role == "stations" and len(by_role[role]) == 1 and any(map(by_role.get, OBSERVING_TABLES)):
                 break
@@ -124,6 +135,8 @@ def _set_aside(by_role: dict[str, list[str]], folder: Path, serving: set[Path]) 
 
 def _native_network(by_role: dict[str, list[str]], folder: Path, prefix: str, name: str) -> Iterator[Job | Stray]:
     observed = any(map(by_role.get, OBSERVING_TABLES))
+    if not observed:
+        by_role["geoid file"] += by_role.pop("geoid", [])
     tables = [file for table in LAYOUTS for file in by_role.pop(table, [])]
     if observed:
         yield Job(name, [str(folder / file) for file in tables])

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sparsenet.errors import InputError
-from sparsenet.io.output import LEDGER, publishing
+from sparsenet.io.output import LEDGER, intact, publishing, require_writable
 from sparsenet.results import files
 
 FORMAT_VERSION = 1
@@ -91,7 +91,18 @@ def remove(folder: Path, names: list[str], inputs: list[str]) -> None:
 
 
 def present_results(folder: Path) -> list[str]:
-    return [name for name in RESULT_FILES if (folder / name).is_file()]
+    """A file that someone has changed is theirs, and no result."""
+    return intact(folder, RESULT_FILES)
+
+
+def are_whole(folder: Path, names: list[str]) -> bool:
+    """Whether these results are as we wrote them. Raises InputError if one was edited, as it cannot be replaced."""
+    damaged = sorted(set(names) - set(intact(folder, names)))
+    for path in (folder / name for name in damaged):
+        if path.is_file() and not path.is_symlink() and not path.stat().st_size:
+            path.unlink()  # As a power cut leaves it. There is nothing in it to lose.
+    require_writable(folder, damaged)
+    return not damaged
 
 
 def _lock(descriptor: int, wait: bool) -> None:

@@ -34,6 +34,7 @@ class BatchSummary:
     moved: int  # Networks with a large movement.
     not_compared: int
     seconds: float
+    warnings: tuple[str, ...]  # Of the batch as a whole. A network's own are in its summary.json.
 
 
 def write_index(catalogue: Catalogue, plan: Plan, summary: BatchSummary, inputs: list[Path]) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from sparsenet.arrays import Floats
-from sparsenet.batch.axes import from_own_axes
+from sparsenet.batch.axes import from_own_axes, looks_geocentric
 from sparsenet.batch.folders import MOVEMENTS
 from sparsenet.errors import InputError
-from sparsenet.geodesy.ellipsoid import horizon
+from sparsenet.geodesy.ellipsoid import GRS80, horizon
 from sparsenet.io.csv_writer import unguard, write_csv
 from sparsenet.io.output import publishing
 
@@ -24,7 +24,9 @@ def compare_folders(old: str, new: str) -> dict[str, Any]:
     """Write movements.csv in the folder `new`, and return its figures for the index."""
     (before, old_axes), (after, new_axes) = _read(Path(old)), _read(Path(new))
     if (old_axes is None) != (new_axes is None):
-        raise InputError("one run is in the local model and the other is on the earth.")
+        if not _is_geocentric(before if old_axes else after):
+            raise InputError("one run is in the local model and the other is on the earth.")
+        old_axes = new_axes
     table = movements(before, after, (old_axes, new_axes) if old_axes and new_axes else None)
     with publishing(new) as staging:
         write_csv(table, staging / MOVEMENTS)
@@ -59,14 +61,20 @@ def movements(before: pl.DataFrame, after: pl.DataFrame, axes: tuple[str, str] |
     major, minor, interval = np.fmax(now("confidence_a", "confidence_b", "confidence_height"), NEGLIGIBLE).T
     along, across = east * np.sin(azimuth) + north * np.cos(azimuth), east * np.cos(azimuth) - north * np.sin(azimuth)
     ratio = np.fmax(np.hypot(along / major, across / minor), vertical / interval)
-    lengths = {"east": east, "north": north, "up": up, "orthometric_up": heights[:, 1]}
-    lengths["movement"] = np.where(np.isnan(ratio), np.nan, np.hypot(*np.nan_to_num([horizontal, vertical])))
+    movement = np.where(np.isnan(ratio), np.nan, np.hypot(*np.nan_to_num([horizontal, vertical])))
+    if axes and _is_geocentric(after):  # The local model gave the precision along X, Y, Z, so only now are they turned.
+        east, north, up = np.einsum("nij,nj->in", horizon(GRS80.geodetic(now(*"xyz"))), now(*"xyz") - then(*"xyz"))
+    lengths = {"east": east, "north": north, "up": up, "orthometric_up": heights[:, 1], "movement": movement}
     return pl.DataFrame(
         {"id": both["id"], "old_status": both["status_old"], "new_status": both["status"]}
         | {name: np.round(length, 6) + 0.0 for name, length in lengths.items()}
         | {"ratio": np.round(ratio, 3)},
         nan_to_null=True,
     ).with_columns(large=pl.col("ratio") > 1)
+
+
+def _is_geocentric(table: pl.DataFrame) -> bool:
+    return bool(looks_geocentric(table.select(*"xyz").to_numpy()).any())
 
 
 def _read(folder: Path) -> tuple[pl.DataFrame, str | None]:

@@ -17,7 +17,7 @@ from sparsenet.batch.discovery import discover
 from sparsenet.batch.index import INDEX_FILES, BatchSummary, write_index
 from sparsenet.batch.local import run_locally
 from sparsenet.batch.manifest import read_manifest
-from sparsenet.batch.options import AUXILIARY_FILES, complete_options, with_absolute_paths
+from sparsenet.batch.options import AUXILIARY_FILES, complete_options, split_options, with_absolute_paths
 from sparsenet.batch.records import Plan, Row, Stray
 from sparsenet.errors import InputError, describe_some
 from sparsenet.io.output import require_writable
@@ -50,10 +50,11 @@ def run_batch(
     auxiliary = [Path(options[name]) for name in AUXILIARY_FILES if options[name]]
     _check_limits(workers, scheduler, time_limit, memory_limit)
     _check_paths(archive, out, compare, auxiliary)
+    warnings: list[str] = []
     if options["control"]:
         from sparsenet.batch.control import read_control
 
-        read_control(options["control"], options["encoding"])  # So that a fault is reported once.
+        warnings += read_control(options["control"], split_options(options)[0]).warnings  # A fault is reported once.
     old = os.path.realpath(compare) if compare is not None else None
     plan = Plan(uuid.uuid4().hex, str(out), options, old, time_limit, memory_limit, options["threads"] or 1)
 
@@ -86,8 +87,14 @@ def run_batch(
             catalogue.record(row)
             counts["failed" if row.status == "failed" else "skipped" if row.skipped else "adjusted"] += 1
             counts["control_replaced"] += bool(row.control_replaced)
+            counts["controlled"] += row.control_replaced is not None
             counts["moved"] += bool(row.large_movements)
             counts["not_compared"] += bool(old and row.status == "ok" and row.large_movements is None)
+        if counts["controlled"] and not counts["control_replaced"]:
+            warnings.append(
+                "The control changed nothing: no adjusted network has a fixed station that takes coordinates from it. "
+                "Names must match exactly, case included."
+            )
         for leftover in _leftovers(out, catalogue):
             catalogue.add(leftover)
 
@@ -96,6 +103,7 @@ def run_batch(
             networks=catalogue.network_count,
             unassigned=catalogue.stray_count,
             seconds=time.perf_counter() - started,
+            warnings=tuple(warnings),
             **{
                 name: counts[name]
                 for name in ("adjusted", "skipped", "failed", "control_replaced", "moved", "not_compared")

@@ -1,5 +1,6 @@
 """The inside of a worker process: one line of JSON in, one line out, until its parent goes."""
 
+import builtins
 import ctypes
 import json
 import os
@@ -9,7 +10,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +33,13 @@ def serve() -> None:
     from sparsenet.batch.movements import compare_folders
 
     actions: dict[str, Callable[..., dict[str, Any]]] = {"adjust": adjust_network, "compare": compare_folders}
+    _announce_importing(send)
     send(preparing=-1)
     while True:
         request = json.loads(requests.get())
         try:
+            if request.get("options", {}).get("report"):
+                _compile_report(send)
             send(result=actions[request.pop("action")](**request))
         except (InputError, AdjustmentError) as error:
             send(error=str(error))
@@ -50,24 +53,19 @@ def adjust_network(inputs: list[str], folder: str, options: dict[str, Any]) -> d
     """Write one network's results, and return its figures for the index."""
     import sparsenet
     from sparsenet.adjustment.options import Options
-    from sparsenet.adjustment.prepare import model_of
-    from sparsenet.batch.control import looks_geocentric, read_control, replace_control
+    from sparsenet.batch.control import read_control, replace_control
     from sparsenet.batch.folders import CONTROL_CHANGES, MOVEMENTS, remove
     from sparsenet.batch.options import split_options
+    from sparsenet.batch.setting import suit_options
     from sparsenet.io.csv_writer import write_csv
     from sparsenet.io.output import publishing
 
     started = time.perf_counter()
     reading, adjusting, writing = split_options(options)
     network, changes = sparsenet.read(*inputs, **reading), None
-    # One geoid is given for a whole archive, whose local networks have no use for it.
-    geoid = adjusting["geoid"] if looks_geocentric(network.stations).any() else None
-    model = model_of(network, Options(model=adjusting["model"], geoid=geoid))
-    if model == "local" and adjusting["geoid"]:
-        adjusting["geoid"] = None
-        network = replace(network, warnings=(*network.warnings, "--geoid is not used, as the network is local."))
+    network, adjusting, model = suit_options(network, adjusting)
     if control := options.get("control"):
-        network, changes = replace_control(network, read_control(control, reading["encoding"]), model)
+        network, changes = replace_control(network, read_control(control, reading), model, Options(**adjusting))
     result = sparsenet.adjust(network, **adjusting)
     result.write(folder, **writing)
     remove(Path(folder), [CONTROL_CHANGES, MOVEMENTS], inputs)
@@ -106,14 +104,49 @@ def _requests_until_orphaned() -> "queue.SimpleQueue[bytes]":
     return requests
 
 
+def _compile_report(send: Callable[..., None]) -> None:
+    """Its templates take longer to compile than a small network takes to adjust."""
+    from sparsenet.report.assets import template
+
+    send(preparing=1)
+    try:
+        for name in ("page", "verdict", "histogram"):
+            template(name)
+    finally:
+        send(preparing=-1)
+
+
 def _announce_compiling(send: Callable[..., None]) -> None:
     from numba.core import event
 
-    class Compiling(event.Listener):
+    class Preparing(event.Listener):
+        def __init__(self, compiling: bool) -> None:
+            self._compiling = compiling
+
         def on_start(self, _: event.Event) -> None:
-            send(preparing=1)
+            send(preparing=1, compiling=self._compiling)
 
         def on_end(self, _: event.Event) -> None:
             send(preparing=-1)
 
-    event.register("numba:compile", Compiling())
+    event.register("numba:compile", Preparing(compiling=True))
+    event.register("numba:compiler_lock", Preparing(compiling=False))  # It is held while a cached kernel is loaded.
+
+
+def _announce_importing(send: Callable[..., None]) -> None:
+    """Libraries are loaded on first use, and the network that happens to need one first must not pay for it."""
+    load, main, importing = builtins.__import__, threading.get_ident(), False
+
+    def announced(name: str, *arguments: Any, **keywords: Any) -> Any:
+        nonlocal importing
+        if importing or name in sys.modules or threading.get_ident() != main:
+            return load(name, *arguments, **keywords)
+        importing = True
+        send(preparing=1)
+        try:
+            return load(name, *arguments, **keywords)
+        finally:
+            importing = False
+            send(preparing=-1)
+
+    builtins.__import__ = announced  # type: ignore[assignment]

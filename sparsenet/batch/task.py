@@ -18,6 +18,7 @@ from sparsenet.batch.options import AUXILIARY_FILES, complete_options
 from sparsenet.batch.records import Job, NetworkFailure, Plan, Row
 from sparsenet.batch.worker import Pool
 from sparsenet.errors import InputError
+from sparsenet.io.output import LEDGER, intact
 from sparsenet.version import __version__
 
 LONGEST_ERROR = 4000  # Characters in the index. The network's error.txt has the whole message.
@@ -66,7 +67,7 @@ def _bring_up_to_date(job: Job, plan: Plan, pool: Pool, folder: Path) -> Row:
     options = complete_options(plan.options | job.options)
     fingerprint, record = _fingerprint(job, options), folder / folders.NETWORK_STATE
     state = folders.read_state(record)
-    skipped = state.get("fingerprint") == fingerprint and all((folder / name).is_file() for name in state["files"])
+    skipped = folders.are_whole(folder, state.get("files", [])) and state.get("fingerprint") == fingerprint
     if not skipped:
         record.unlink(missing_ok=True)
         options["threads"] = plan.threads
@@ -84,8 +85,10 @@ def _compare(old: Path, folder: Path, state: dict[str, Any], plan: Plan, pool: P
     try:
         if not coordinates.is_file():
             raise NetworkFailure("the earlier run has no results for it.")
+        if (old / LEDGER).exists() and not intact(old, [coordinates.name]):
+            raise NetworkFailure(f"{coordinates} has changed since sparsenet wrote it.")
         against = _checksum(str(coordinates))
-        if state.get("compared_with") != against or not (folder / folders.MOVEMENTS).is_file():
+        if state.get("compared_with") != against or not folders.are_whole(folder, [folders.MOVEMENTS]):
             folders.write_state(record, state | {"compared_with": None})
             request = {"action": "compare", "old": str(old), "new": str(folder)}
             state |= {"compared_with": against, "movement": pool.call(request, plan)}

@@ -21,7 +21,7 @@ from sparsenet.batch.records import GRACE_SECONDS, NetworkFailure, Plan
 from sparsenet.errors import AdjustmentError
 
 POLL_SECONDS = 0.05
-PREPARATION_SECONDS = 1800  # Starting and compiling are not the network's fault, so they have a limit of their own.
+PREPARATION_SECONDS = 1800  # Starting, loading and compiling are not the network's fault, and have their own limit.
 LARGEST_IDLE_BYTES = 1e9
 THREAD_VARIABLES = [
     *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
@@ -78,7 +78,7 @@ class Worker:
                 working_seconds += time.monotonic() - started
             if "preparing" in message:
                 preparing += message["preparing"]
-                self.fresh &= message["preparing"] < 0
+                self.fresh &= not message.get("compiling")
                 self._ready = True
             if working_seconds > plan.time_limit or preparing_seconds > PREPARATION_SECONDS:
                 raise NetworkFailure(f"The time limit of {plan.time_limit:g} s was exceeded.")

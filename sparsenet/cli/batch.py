@@ -49,6 +49,8 @@ def command(
         **values(READ | _ADJUST | WRITE, flags),
     )
     _list_trouble(summary)
+    for warning in summary.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     print(
         f"Networks: {summary.networks:,} in {summary.seconds:,.1f} s. Adjusted: {summary.adjusted:,}. "
         f"Skipped as unchanged: {summary.skipped:,}. Failed: {summary.failed:,}."

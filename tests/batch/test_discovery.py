@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from sparsenet import InputError
@@ -63,6 +64,38 @@ def test_files_damaged_beyond_recognition_still_make_networks(tmp_path):
     jobs, strays = sort_out(tmp_path, files | {"e/stations.csv": "id,z\n", "e/observations.csv": "ty"})
     assert jobs.keys() == {"a.gkf", "b.xml", "c.msr", "d.xlsx", "e"}
     assert not strays
+
+
+def test_backups_geoids_and_other_workbooks_join_no_network(tmp_path):
+    table = (levelling(tmp_path / "net") / "observations.csv").read_text()
+    copies = ("observations.csv.bak", "observations.csv~", "observations - Copy.csv", "observations.old.csv")
+    backups = {f"net/{name}": table for name in copies} | {"dna/g.bak": STN, "dna/g.msr.orig": MSR}
+    geoids = {
+        "dna/g.geo": "A 4.8 -2.1 3.0\n",
+        "grid.bin": "NUM_OREC\x0b\0\0\0",
+        "n.csv": "id,undulation\n",
+        "n.tif": "II*",
+    }
+    for name, header in [
+        ("invoice", "Invoice,Amount"),
+        ("book", "type,from,to,value,sd"),
+        ("typo", "typ,from,to,value"),
+    ]:
+        book = openpyxl.Workbook()
+        book.active.append(header.split(","))
+        book.save(tmp_path / f"{name}.xlsx")
+    jobs, strays = sort_out(
+        tmp_path, backups | geoids | {"dna/g.stn": STN, "dna/g.msr": MSR, "net/town_old.csv": table}
+    )
+    assert jobs == {
+        "net": ["stations.csv", "observations.csv", "town_old.csv"],
+        "dna/g.msr": ["g.stn", "g.msr"],
+        "book.xlsx": ["book.xlsx"],
+        "typo.xlsx": ["typo.xlsx"],
+    }
+    assert all("backup" in strays[name] for name in backups)
+    assert all("geoid in a manifest" in strays[name] for name in geoids)
+    assert "no sheet" in strays["invoice.xlsx"]
 
 
 def test_pipes_and_links_to_folders_are_listed_and_not_opened(tmp_path):

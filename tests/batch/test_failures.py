@@ -54,10 +54,13 @@ def assert_complete(out):
 @pytest.mark.parametrize("where", ["local", "cluster"])
 def test_a_crash_a_hang_and_a_glutton_fail_only_their_own_networks(archive, tmp_path, request, where):
     place = {"workers": 2} if where == "local" else {"scheduler": request.getfixturevalue("cluster")[0]}
-    faults = {"b": ("crash", "status 3"), "c": ("hang", "time limit of 10 s"), "d": ("swell", "memory limit of 0.6 GB")}
+    faults = {"b": ("crash", "status 3"), "c": ("hang", "time limit of 4 s"), "d": ("swell", "memory limit of 0.6 GB")}
     for name, (how, _) in faults.items():
         misbehave(archive / name, how)
-    summary = run_batch(archive, tmp_path / "out", time_limit=10, memory_limit=0.6, report=False, **place)
+    misbehave(archive / "a", "dawdle")  # Loading a library is not the network's time.
+    summary = run_batch(
+        archive, tmp_path / "out", time_limit=archives.TIME_LIMIT, memory_limit=0.6, report=False, **place
+    )
     assert (summary.adjusted, summary.failed) == (3, 3)
     for name, (_, message) in faults.items():
         assert message in index(tmp_path / "out")[name]["error"]
@@ -111,6 +114,7 @@ def test_a_cluster_survives_a_killed_batch_and_a_killed_dask_worker(archive, tmp
     misbehave(archives.levelling(archive / "c", 9), "hang")
     with batch(archive, out, "--scheduler", address) as process:
         stuck_worker(archive / "c")
-        scheduler.terminate()
-        assert "was lost" in process.communicate(timeout=120)[1].decode()
+        scheduler.kill()
+        printed = process.communicate(timeout=120)[1].decode()
+        assert "was lost" in printed and "Traceback" not in printed
         assert process.wait() == 1

@@ -50,9 +50,14 @@ def test_an_archive_gives_the_numbers_of_single_runs_and_redoes_only_what_change
     changed = archive / "levelling-line" / "observations.csv"
     changed.write_text(changed.read_text().replace("32.54", "32.55"))
     (out / "trilateration" / "residuals.csv").unlink()
-    assert run_batch(archive, out, workers=1).adjusted == 2
+    (out / "levelling-imbituba" / "coordinates.csv").write_text("")
+    edited = out / "vicosa-triangulation" / "coordinates.csv"
+    edited.write_text("mine")
+    assert run_batch(archive, out, workers=1).adjusted == 3
+    assert "coordinates.csv: was not written by sparsenet, or has changed" in index(out)[edited.parent.name]["error"]
+    assert edited.read_text() == "mine" and not (edited.parent / "outdated" / edited.name).exists()
     touched = {path.parent.name for path, stamp in stamps(out).items() if before.get(path) != stamp}
-    assert touched == {"levelling-line", "trilateration"}
+    assert touched == {"levelling-line", "trilateration", "levelling-imbituba", edited.parent.name, "outdated"}
 
 
 def test_the_corpus_gives_the_numbers_of_single_runs(corpus, tmp_path):
@@ -68,10 +73,11 @@ def test_the_corpus_gives_the_numbers_of_single_runs(corpus, tmp_path):
 
 def test_options_auxiliary_files_and_the_version_decide_what_is_redone(tmp_path, monkeypatch):
     archive, out, control = levelling(tmp_path / "archive"), tmp_path / "out", tmp_path / "control.csv"
-    control.write_text("id,z\nA,200\n")
-    assert run_batch(archive, out, control=control).control_replaced == 1
+    control.write_text("id\tz\nA\t200,000\n")
+    summary = run_batch(archive, out, control=control, decimal="comma")
+    assert (summary.control_replaced, summary.warnings) == (1, ())
     assert height(out / "archive") == pytest.approx(201.001)
-    assert run_batch(archive, out, control=control, alpha=0.001, threads=2).skipped == 1
+    assert run_batch(archive, out, control=control, decimal="comma", alpha=0.001, threads=2).skipped == 1
     control.write_text("id,z\nA,300\n")
     assert run_batch(archive, out, control=control).adjusted == 1
     assert height(out / "archive") == pytest.approx(301.001)
@@ -83,6 +89,15 @@ def test_options_auxiliary_files_and_the_version_decide_what_is_redone(tmp_path,
         run_batch(archive, out, sigma="apriori")
     monkeypatch.setattr("sparsenet.batch.task._require_current", lambda plan: None)
     assert run_batch(archive, out, sigma="apriori").adjusted == 1
+
+
+def test_control_that_matches_nothing_is_reported_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    levelling(tmp_path / "archive")
+    (tmp_path / "control.csv").write_text("id,z,fixx\na,200,\n")
+    assert run(["batch", "archive", "--out", "out", "--control", "control.csv", "--no-report"]) == 0
+    for text in (capsys.readouterr().err, (tmp_path / "out" / "index.html").read_text()):
+        assert text.count("The control changed nothing") == 1 and "fixx" in text
 
 
 def test_a_new_geoid_moves_networks_on_the_earth_and_spares_local_ones(tmp_path):
@@ -149,6 +164,9 @@ def test_comparing_redoes_no_adjustment_and_names_what_moved(tmp_path):
     before = stamps(new)
     assert run_batch(archive, new, compare=old, sigma="apriori").moved == 1
     assert stamps(new) == before
+    (old / "same" / "coordinates.csv").write_text((new / "moved" / "coordinates.csv").read_text())
+    assert run_batch(archive, new, compare=old, sigma="apriori").not_compared == 2
+    assert "has changed" in index(new)["same"]["note"]
 
 
 def test_names_stay_text_in_the_index_and_links_reach_the_reports(tmp_path):

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import polars as pl
 import psutil
 
+TIME_LIMIT = 4  # Seconds.
+
 # Python imports this in every process on the path. It acts when a worker opens a file beside a "misbehave" file.
 SITECUSTOMIZE = """
 import os, sys, time
@@ -23,6 +25,9 @@ def misbehave(event, arguments):
             os.replace(order + "-draft", order + "-pid")
             if how == "crash":
                 os._exit(3)
+            if how == "dawdle":
+                import slow_library
+                return
             ballast = b"x" * (700_000_000 if how == "swell" else 1)
             while os.path.exists(order):
                 time.sleep(0.05)
@@ -55,6 +60,8 @@ def height(folder, station="B"):
 def allow_misbehaviour(tmp_path, monkeypatch):
     (tmp_path / "site").mkdir()
     (tmp_path / "site" / "sitecustomize.py").write_text(SITECUSTOMIZE)
+    (tmp_path / "site" / "slow_library.py").write_text(f"import time; time.sleep({TIME_LIMIT + 0.5})")
+    monkeypatch.syspath_prepend(tmp_path / "site")  # Workers take the path of their parent.
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
 
 
