@@ -1,9 +1,8 @@
-"""Files that lie beside networks and could pass for part of one: backups, geoids and other workbooks."""
+"""Files that lie beside networks and could pass for part of one: geoids and other workbooks."""
 
 import os
 import re
 import zipfile
-from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,19 +11,8 @@ from sparsenet.io.native.header import LAYOUTS, keyword
 from sparsenet.io.source import HEAD_BYTES, Reading
 
 OBSERVING_TABLES = ("observations", "vectors")
-_BACKUP_WORD = r"(?:bak|bk|bkp|backup|old|orig|save|swp|tmp)\d*"
-_BACKUP = re.compile(rf".*~|#.*#|.*\.{_BACKUP_WORD}", re.IGNORECASE)
-_MARK_OF_A_COPY = re.compile(
-    rf"^(?:copy|backup) of |(?:[._-]{_BACKUP_WORD}|(?: -)? copy(?: \d+| \(\d+\))?)(?=\.[^.]+$)", re.IGNORECASE
-)
 _GEOID_SUFFIXES = (".geo", ".gsb", ".gtx")
 _GEOID_HEAD = re.compile(rb"\s*(?:NUM_OREC|!#=DNA\s+\S+\s+GEO|# DNA geoid)", re.IGNORECASE)
-
-
-def is_backup(name: str, neighbours: Container[str]) -> bool:
-    """'a.csv.bak' always is. 'a - Copy.csv' and 'a.old.csv' are if they lie beside 'a.csv'."""
-    original = _MARK_OF_A_COPY.sub("", name)
-    return bool(_BACKUP.fullmatch(name)) or (original != name and original in neighbours)
 
 
 def is_geoid(suffix: str, head: bytes) -> bool:

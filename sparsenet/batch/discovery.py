@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from sparsenet.batch.bystanders import OBSERVING_TABLES, is_backup, is_foreign_workbook, is_geoid
+from sparsenet.batch.bystanders import OBSERVING_TABLES, is_foreign_workbook, is_geoid
 from sparsenet.batch.folders import RUN_STATE
 from sparsenet.batch.records import Job, Stray
+from sparsenet.io.backups import is_backup
 from sparsenet.io.formats import identify, native_table
 from sparsenet.io.native.header import LAYOUTS, RESULT
 from sparsenet.io.output import LEDGER

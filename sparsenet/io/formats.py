@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 
 from sparsenet.errors import InputError, name_some
+from sparsenet.io.backups import is_backup
 from sparsenet.io.native.header import RESULT, find_text_header, keyword, table_named_by
 from sparsenet.io.source import HEAD_BYTES, ZIP_MARK, Reading, Source, check_encoding, decode_head, is_xml
 from sparsenet.network.build import build_network
@@ -199,7 +200,9 @@ def _network_files(folder: Path, reading: Reading) -> list[Path]:
     except OSError as error:
         reading.problems.add(str(folder), None, f"cannot be read: {error.strerror}.")
         return []
-    files = [entry for entry in entries if identify(entry, reading.encoding) not in (None, RESULT)]
+    names = {entry.name for entry in entries}
+    originals = [entry for entry in entries if not is_backup(entry.name, names)]
+    files = [entry for entry in originals if identify(entry, reading.encoding) not in (None, RESULT)]
     if folder / "stations.csv" in files:  # A simulated network lies beside its answer.
         files = [file for file in files if file.name != "truth.csv"]
     others = name_some([entry.name for entry in entries if entry not in files], most=30)
@@ -208,5 +211,5 @@ def _network_files(folder: Path, reading: Reading) -> list[Path]:
             str(folder), None, "the folder holds no network file" + (f", only {others}." if others else ".")
         )
     elif others:
-        reading.warnings.append(f"{folder}: passed over, as they are not network files: {others}.")
+        reading.warnings.append(f"{folder}: passed over, as they are backups or not network files: {others}.")
     return files

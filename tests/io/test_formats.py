@@ -79,3 +79,11 @@ def test_a_folder_is_its_network_files(tmp_path):
     network = sparsenet.read(tmp_path)
     assert (len(network.stations), len(network.observations)) == (5, 4)
     assert network.warnings[0].endswith("coordinates.csv, notes.md and truth.csv.")
+
+
+def test_backups_in_a_folder_are_passed_over(tmp_path):
+    for name in ("levels.csv", "levels.csv.bak", "levels - Copy.csv"):
+        (tmp_path / name).write_text("type,from,to,value,sd\nheight_difference,A,B,1,0.001\n")
+    network = sparsenet.read(tmp_path)
+    assert len(network.observations) == 1
+    assert "levels - Copy.csv and levels.csv.bak" in network.warnings[0]
