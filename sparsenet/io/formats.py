@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sparsenet.errors import InputError, name_some
 from sparsenet.io.backups import is_backup
+from sparsenet.io.names import build_with_one_spelling
 from sparsenet.io.native.header import RESULT, find_text_header, keyword, table_named_by
 from sparsenet.io.source import HEAD_BYTES, ZIP_MARK, Reading, Source, check_encoding, decode_head, is_xml
-from sparsenet.network.build import build_network
 from sparsenet.network.model import Network
 
 # Each module has `read(sources, reading) -> Tables`, and gets all the files of its format at once.
@@ -70,7 +70,7 @@ def read(
         reading.problems.messages += [warning for warning in reading.warnings if "--encoding" in warning]
     if not tables:
         reading.problems.raise_if_any()
-    network = build_network(tables, reading.inputs, reading.problems, reading.warnings)
+    network = build_with_one_spelling(tables, reading)
     options = (("angle_unit", angle_unit), ("encoding", encoding), ("decimal", decimal))
     return replace(network, read_options=options, read_seconds=time.perf_counter() - started)
 
@@ -169,6 +169,11 @@ def _why_unknown(data: bytes) -> str:
     for number, line in enumerate(lines, 1):
         if table_named_by(set(map(keyword, line.split()))):
             return f"the header on line {number} is separated by spaces. Use commas, semicolons or tabs."
+        if line.startswith('"') and table_named_by(set(map(keyword, re.split("[,;\t|]", line)))):
+            return (
+                f"the whole header on line {number} is one quoted cell, as when a spreadsheet holds the table in a "
+                "single column. Split it there with Text to Columns, and save it again."
+            )
     return (
         "the format was not recognised: it is not Gama XML, DynaML, DNA or SINEX, and line 1 onwards holds no header "
         "of a native table, such as id,x,y,z,fix or type,from,to,value,sd."

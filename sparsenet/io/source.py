@@ -228,4 +228,6 @@ def _plain_lines(data: bytes) -> bytes:
     if b"\r" in data:  # Old Mac files, and files whose line ends were converted to CR LF twice.
         data = data.replace(b"\r\n", b"\n") if data.count(b"\r") == data.count(b"\r\n") == data.count(b"\n") else data
         data = data.replace(b"\r", b"\n")
+    if b"\xef" in data:  # Files that were joined keep their byte-order marks.
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.

@@ -26,8 +26,8 @@ _WITH_SIGNS = (
 # Each typed form, rewritten in turn towards 40°12'12.35".
 _FORMS = [
     (r"[º˚⁰∘ᵒ]", "°"),
-    (r"[′’‘´`ʹʼ]", "'"),
-    (r"''|[″”“ʺ˝¨]", '"'),
+    (r"[′’‘‛´`ʹʼ＇]", "'"),
+    (r"''|[″”“‟„ʺ˝¨＂]", '"'),
     (r"[‐‑‒–—−]", "-"),
     (",", "."),
     (r"""([0-9])(["°'])(\.[0-9]+)\s*([NSEW]?)$""", "${1}${3}${2}${4}"),
@@ -66,6 +66,25 @@ def read_values(sheet: Sheet, angular: Flags, unit: Ints, hemispheres: np.ndarra
     return values, in_gon
 
 
+def read_sds(sheet: Sheet, in_arcseconds: Flags) -> Floats:
+    """The `sd` column. One in arcseconds may carry the seconds sign."""
+    sds = sheet.plain_numbers("sd")
+    signed = in_arcseconds & sheet.given("sd") & np.isnan(sds)
+    if signed.any():
+        sds = sds.copy()
+        text = _standard(sheet.columns["sd"].cast(pl.String).filter(signed))
+        sds[signed] = text.str.extract(rf'^({_NUMBER})\s*"$').cast(pl.Float64).to_numpy()
+    sheet.check_finite("sd", sds)
+    return sds
+
+
+def _standard(cells: pl.Series) -> pl.Series:
+    text = pl.first().str.to_uppercase()
+    for form, standard in _FORMS:
+        text = text.str.replace_all(form, standard)
+    return cells.to_frame().select(text).to_series()
+
+
 def _unpack(sheet: Sheet, rows: Flags, packed: Floats) -> Floats:
     # Rounding first keeps 40.30, which is 40.2999... in binary, from becoming 29 minutes and 100 seconds.
     degrees, rest = np.divmod(np.round(np.minimum(np.abs(packed), 1e200) * 1e4, 8), 1e4)
@@ -80,10 +99,7 @@ def _sexagesimal(sheet: Sheet, column: str, rows: Flags, hemispheres: np.ndarray
         fields = cells.str.split_exact("-", 2).struct.unnest()
         return _join(sheet, column, rows, *(field.cast(pl.Float64).to_numpy() for field in fields))
 
-    text = pl.first().str.to_uppercase()
-    for form, standard in _FORMS:
-        text = text.str.replace_all(form, standard)
-    parts = cells.to_frame().select(text.str.extract_groups(_WITH_SIGNS)).to_series().struct.unnest()
+    parts = _standard(cells).str.extract_groups(_WITH_SIGNS).struct.unnest()
     degrees, minutes, seconds = (parts[name].cast(pl.Float64).to_numpy() for name in ("degrees", "minutes", "seconds"))
     before, sign, after = (parts[name].fill_null("").to_numpy().astype("U1") for name in ("before", "sign", "after"))
     letter = np.strings.add(before, after)

@@ -12,7 +12,7 @@ from sparsenet.io.csv_writer import unguard
 from sparsenet.io.limits import MAX_COLUMNS
 from sparsenet.io.native.decimals import standardise_numbers
 from sparsenet.io.native.header import LAYOUTS, Header, find_text_header, split_line
-from sparsenet.io.native.sheet import Sheet, check_title, known_columns, trimmed
+from sparsenet.io.native.sheet import Sheet, check_hashes, check_title, commented_out, known_columns, trimmed
 from sparsenet.io.source import HEAD_BYTES, Reading, Source
 
 _CHUNK_BYTES = 2**25
@@ -42,7 +42,8 @@ def read_sheet(source: Source, reading: Reading) -> Sheet:
         counts: Ints = np.full(len(lines), len(header.cells), np.int32)
     else:
         cells, lines, counts = _read_records(data, start, header)
-    kept = _rows_with_data(cells, counts, header, b"#" in data)
+    has_hashes = b"#" in data
+    kept = _rows_with_data(cells, counts, header, has_hashes)
     if kept is not None:
         cells, lines, counts = [column.filter(kept) for column in cells], lines[kept], counts[kept]
 
@@ -53,6 +54,8 @@ def read_sheet(source: Source, reading: Reading) -> Sheet:
         _check_counts(sheet, header, cells, counts)
         if b'"' in data:
             _check_line_breaks(sheet, header)
+        if has_hashes:
+            check_hashes(sheet, header.names[0])
     if b"'" in data:
         sheet.columns = {name: unguard(text) if text.dtype == pl.String else text for name, text in columns.items()}
     standardise_numbers(sheet, header.separator)
@@ -193,6 +196,7 @@ def _rows_with_data(cells: list[pl.Series], counts: Ints, header: Header, has_ha
         remark = first.str.contains(r"^#(\s|$)").fill_null(False).to_numpy()
         hashed = first.str.starts_with("#").fill_null(False).to_numpy()
         dropped |= (remark & (counts < len(header.cells))) | (hashed & alone & (header.table != "stations"))
+        dropped |= commented_out(header.names[0], first)
     if len(header.cells) > 1 and all(column.dtype == pl.String for column in cells):
         pairs = zip(cells, header.cells, strict=False)
         dropped |= np.all([column.eq_missing(name.strip() or None).to_numpy() for column, name in pairs], axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from sparsenet.arrays import Flags, Floats, Ints
-from sparsenet.io.native.angles import ANGLE_UNITS, METRE, UNITS, read_values
+from sparsenet.io.native.angles import ANGLE_UNITS, METRE, UNITS, read_sds, read_values
 from sparsenet.io.native.epochs import EPOCH_HINT, decimal_year
 from sparsenet.io.native.header import HEIGHTS, VECTOR_COMPONENTS, keyword, suggestion
 from sparsenet.io.native.sheet import Sheet, quoted
@@ -45,7 +45,8 @@ def read_observations(sheet: Sheet) -> Scalars:
     values, in_gon = read_values(sheet, angular, _units(sheet, types), _HEMISPHERES[types])
     sd_unit = np.where(in_gon, CC, np.where(angular, ARCSECOND, 1.0))
     _check_unused_stations(sheet, types)
-    columns = {"type": types, "value": values, "sd": sheet.numbers("sd") * sd_unit, **_shared_columns(sheet)}
+    sds = read_sds(sheet, angular & ~in_gon) * sd_unit
+    columns = {"type": types, "value": values, "sd": sds, **_shared_columns(sheet)}
     columns |= sheet.texts("backsight", "set")
     if "length" in sheet.columns:
         columns["length"] = sheet.numbers("length")

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from sparsenet.errors import InputError
+from sparsenet.io.names import build_with_one_spelling
 from sparsenet.io.native.covariances import join_observations
 from sparsenet.io.native.delimited import read_sheet
 from sparsenet.io.native.header import LAYOUTS
@@ -16,7 +17,6 @@ from sparsenet.io.native.settings import read_settings
 from sparsenet.io.native.sheet import Sheet
 from sparsenet.io.native.stations import read_geoid, read_stations
 from sparsenet.io.source import ZIP_MARK, Reading, Source
-from sparsenet.network.build import build_network
 from sparsenet.network.model import Network
 from sparsenet.network.tables import Tables
 from sparsenet.network.types import Type, among
@@ -55,7 +55,7 @@ def network_from_tables(tables: dict[str, Any], angle_unit: str = "deg") -> Netw
             found.append(error)
     if not found:
         raise InputError("No tables were given, or all are empty.")
-    network = build_network([_tables(found, reading)], reading.inputs, reading.problems, reading.warnings)
+    network = build_with_one_spelling([_tables(found, reading)], reading)
     return replace(network, read_options=(("angle_unit", angle_unit),), read_seconds=time.perf_counter() - started)
 
 

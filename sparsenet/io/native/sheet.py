@@ -13,6 +13,9 @@ from sparsenet.io.native.header import LAYOUTS, RESULT, Header, suggestion
 from sparsenet.io.source import Reading
 
 _FEW_ROWS = 2000  # Below this, Polars' fixed cost for each call outweighs the work.
+# What a spreadsheet saves for a formula that failed, such as #N/A, #REF! or #NAME?, in its various languages.
+_ERROR_VALUE = r"^#(?:N/[AD]|N[VB]|[¡¿]?[\p{Lu}/]+0?[!?]|#+)$"
+_KEYWORDS = ("type", "setting")
 
 
 @dataclass
@@ -161,6 +164,28 @@ def check_title(header: Header, cells: Sequence[str], where: str, reading: Readi
     numeric = any(row.get(name, "").lstrip("+-")[:1].isdigit() for name in layout.numbers + layout.numbers_or_text)
     if numeric and len(cells) == len(header.cells) and all(row.get(name) for name in layout.required):
         reading.warnings.append(f"{where}: this looks like data, but is above the header and is not read.")
+
+
+def commented_out(column: str, first: pl.Series) -> Flags:
+    """The rows that start with # where a keyword belongs. `first` is the first column, and `column` its name."""
+    if column not in _KEYWORDS or first.dtype != pl.String:
+        return np.zeros(len(first), bool)
+    return (first.str.starts_with("#") & ~first.str.contains(_ERROR_VALUE)).fill_null(False).to_numpy()
+
+
+def check_hashes(sheet: Sheet, first_column: str) -> None:
+    """A name may start with #. But so does a failed formula, and a row that someone meant to comment out."""
+    for column, cells in sheet.texts("id", "from", "to", "backsight").items():
+        failed = cells.str.contains(_ERROR_VALUE).fill_null(False).to_numpy()
+        sheet.fault(
+            failed,
+            lambda row, name=column: f"the cell '{name}' holds the error {sheet.columns[name][row]}.",  # type: ignore[misc]
+        )
+    if sheet.table in ("observations", "vectors") and first_column in sheet.columns:
+        hashed = sheet.columns[first_column].cast(pl.String).str.starts_with("#").fill_null(False).to_numpy()
+        if not hashed.all():
+            text = f"the # was read as part of '{first_column}', not as a comment. To leave a row out, use `ignore`."
+            sheet.warn(hashed, text)
 
 
 def trimmed(cells: pl.Series) -> pl.Series:

@@ -19,7 +19,7 @@ from sparsenet.io.limits import MAX_COLUMNS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_EX
 from sparsenet.io.native.decimals import standardise_numbers
 from sparsenet.io.native.header import LAYOUTS, TITLE_LINES, find_header
 from sparsenet.io.native.memory import as_cells
-from sparsenet.io.native.sheet import Sheet, check_title, known_columns
+from sparsenet.io.native.sheet import Sheet, check_hashes, check_title, commented_out, known_columns
 from sparsenet.io.source import HEAD_BYTES, Reading, Source
 
 _LAST_ROW = 2**20  # Of any spreadsheet program's sheet.
@@ -179,6 +179,9 @@ def _sheet(grid: _Grid, name: str, source: Source, reading: Reading) -> Sheet | 
     if grid.hidden:
         reading.warnings.append(f"{name}: the sheet is hidden, but was read like any other.")
     body = {number: row for number, row in grid.rows.items() if number > header.line}
+    first = pl.Series([row[0] if isinstance(row[0], str) else None for row in body.values()], dtype=pl.String)
+    comments = commented_out(header.names[0], first)
+    body = {number: row for (number, row), comment in zip(body.items(), comments, strict=True) if not comment}
     file = reading.add_input(replace(reading.inputs[source.index], name=name))
     sheet = Sheet(header.table, file, {}, np.array(list(body), np.int32), reading)
     for column, position in positions.items():
@@ -186,6 +189,7 @@ def _sheet(grid: _Grid, name: str, source: Source, reading: Reading) -> Sheet | 
     named = {position for position, column in enumerate(header.names) if column}
     stray = [any(cell is not None and at not in named for at, cell in enumerate(row)) for row in body.values()]
     sheet.warn(np.array(stray, bool), "a cell has no name above it in the header, and is not read.")
+    check_hashes(sheet, header.names[0])
     standardise_numbers(sheet)
     return sheet
 
