@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import floor, log10
 from os.path import commonprefix
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,10 @@ def station_columns(result: Result, selection: Selection, plan: Plan | None, bri
         columns.append(Column("ellipse_azimuth", "Azimuth (°)", azimuth, 1, hint="Of the major axis, from north"))
     if summary.axes is None and source.has("x") and not brief:
         columns += [Column(axis, None, source.numbers(axis), 4) for axis in "xyz"]
-    columns += source.texts({"reason": "Why undetermined"})
+    if source.has("reason"):
+        files = short_names(result)
+        reasons = [reason and with_short_names(reason, files) for reason in source.series("reason").to_list()]
+        columns.append(Column("reason", "Why undetermined", reasons))
     if plan:
         columns += [Column(key, None, plan.points[:, axis], 3) for axis, key in enumerate(["right", "up"])]
         columns.append(Column("bearing", None, plan.azimuth, 1))
@@ -221,6 +225,11 @@ def short_names(result: Result) -> dict[str, str]:
 
 
 def with_short_names(text: str, names: dict[str, str]) -> str:
+    """Also for a message about the folder itself, which keeps its last name."""
+    name, short = next(iter(names.items()), ("", ""))
+    shared = name.removesuffix(short)
+    if text.startswith(f"{shared[:-1]}: "):
+        return PurePath(shared).name + text[len(shared) - 1 :]
     for name, short in names.items():
         text = text.replace(name, short)
     return text

@@ -12,7 +12,8 @@ from sparsenet.report import page
 from sparsenet.report.histograms import histograms
 from sparsenet.report.notebook import summary_html
 from sparsenet.report.places import azimuthal
-from sparsenet.report.selection import largest
+from sparsenet.report.selection import largest, select
+from sparsenet.report.tables import station_columns
 from sparsenet.report.verdict import Limits, verdict
 from tests.support.report_networks import HOSTILE, example, faulty, in_axes, simulated
 
@@ -119,3 +120,17 @@ def test_projection_keeps_lengths_and_directions(centre):
     np.testing.assert_allclose(np.sin(np.arctan2(right, up) - np.radians(plan.azimuth[:20])), 0, atol=1e-4)
     assert np.nanmax(np.abs(plan.points)) < 3e4
     assert np.isnan(plan.points[40]).all()
+
+
+def test_the_page_does_not_show_where_the_files_were_kept(tmp_path):
+    folder = tmp_path / "private" / "site"
+    folder.mkdir(parents=True)
+    (folder / "notes.txt").write_text("Checked in May.")
+    (folder / "stations.csv").write_text("id,x,y,fix\nA,0,0,xy\nB,10,0,xy\nP,5,5,\nQ,0,9,\n")
+    rows = "".join(f"distance,{pair},7.071,0.01\n" for pair in ("A,P", "B,P", "A,Q"))
+    (folder / "observations.csv").write_text("type,from,to,value,sd\n" + rows)
+    result = sparsenet.adjust(sparsenet.read(folder))
+    text = written(result, tmp_path)
+    assert "<li>site: passed over" in text and str(tmp_path) not in text
+    columns = station_columns(result, select(result, 10, 10, True), None, False)
+    assert "(observations.csv, line 4)" in next(column for column in columns if column.key == "reason").values[3]
