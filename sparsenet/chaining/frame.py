@@ -113,6 +113,52 @@ class Frame:
                 marks.append(self.turn)
                 self._relieve(marks)
 
+    def unfolded(self, least: int = 1) -> "Frame | None":
+        """The frame grown on, taking each figure of distances that could fold over a line to lie away from the rest.
+
+        None if that takes fewer than `least` guesses, or if the observations contradict them.
+        """
+        if self._outward() is None:
+            return None
+        trial, guesses, marks = self.copy(), 0, [self.turn]
+        while True:
+            batch = max(LEAST_BATCH, int(4 * np.sqrt(trial.turn)))
+            if trial.step(batch) < batch:
+                if (choice := trial._outward()) is None:
+                    break
+                trial.put(*choice)
+                guesses += 1
+            if trial.turn - marks[-1] >= batch:
+                marks.append(trial.turn)
+                trial._relieve(marks)
+        return trial if guesses >= least and trial.agrees(np.flatnonzero(trial.placed & ~self.placed)) else None
+
+    def agrees(self, stations: Ints) -> bool:
+        """Whether no observation at the stations misfits grossly, and most fit."""
+        misfit = np.abs(self.misfits(self.graph.of(stations)))
+        return not (misfit > GROSS).any() and np.count_nonzero(misfit > 1) <= np.count_nonzero(misfit <= 1)
+
+    def _outward(self) -> tuple[int, complex] | None:
+        """Of the mirrored stations that another one checks, the one with the clearest outer side, and that position.
+
+        A station is unlikely to be near one that it has no observation with.
+        """
+        state, size = self.state, len(self.state)
+        links = self.graph.of(self.having(MIRROR))
+        checked = links["station"][(state["status"][links["other"]] == MIRROR) & (links["kind"] == DISTANCE)]
+        links = links[np.isin(links["station"], checked) & (state["status"][links["other"]] == PLACED)]
+        station = np.repeat(links["station"].astype(np.int64), np.diff(self.graph.start)[links["other"]])
+        beyond = self.graph.of(links["other"])["other"]
+        strange = ~np.isin(station * size + beyond, links["station"].astype(np.int64) * size + links["other"])
+        strange &= state["status"][beyond] == PLACED
+        if not strange.any():
+            return None
+        station, beyond = station[strange], self.points[beyond[strange]]
+        stations, first = np.unique(station, return_index=True)
+        best, rival = (np.minimum.reduceat(np.abs(state[side][station] - beyond), first) for side in ("best", "rival"))
+        k = np.argmax(np.abs(best - rival) / (best + rival))
+        return int(stations[k]), state["best" if best[k] > rival[k] else "rival"][stations[k]]
+
     def _relieve(self, marks: list[int]) -> None:
         """Relax the last batches if they are strained: every second time twice as many, every fourth four times..."""
         turn = self.state["turn"]

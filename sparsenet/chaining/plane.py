@@ -12,6 +12,7 @@ from sparsenet.chaining.graph import parts
 from sparsenet.chaining.growth import ARRIVED, PLACED, STALE
 from sparsenet.chaining.links import INCOMING, Graph, Records
 from sparsenet.chaining.locate import CONFLICT, LOOSE, MIRROR
+from sparsenet.chaining.relax import relax
 from sparsenet.chaining.seeds import local_frames, merge
 from sparsenet.chaining.surface import NOWHERE, Points
 
@@ -20,6 +21,7 @@ REPAIRS = 3
 LARGE = 500
 FAR_OUT = 250.0  # Tolerances: about a quarter of the line.
 MOST_GUESSES = 5
+SEEDS_BEFORE_UNFOLDING = 3
 
 
 @dataclass
@@ -30,6 +32,8 @@ class Plane:
     find_parts: Callable[[], Ints] | None  # Each station's connected part. None forbids an arbitrary datum.
     attempt: int = 0
     mirror_guesses: list[int] = field(default_factory=list)
+    unfolded: list[int] = field(default_factory=list)
+    unscaled: list[Ints] = field(default_factory=list)  # Figures started at an arbitrary scale.
     started: list[int] = field(default_factory=list)  # At an arbitrary origin.
     forced: list[int] = field(default_factory=list)
     ambiguous: list[int] = field(default_factory=list)  # In a rigid frame that fits in two ways.
@@ -48,10 +52,18 @@ class Plane:
             self.frame.step(0)
             self._fit_frames()
         self.frame.spread()
-        while (count := self.missing().sum()) and (self._fit_frames() or self._force()):
+        while (count := self.missing().sum()) and (self._fit_frames() or self._force() or self._unfold()):
             self.frame.spread()
             if self.missing().sum() == count:
                 return
+
+    def _unfold(self) -> bool:
+        """Go on along a chain of figures that could each fold back. A single one is left undecided."""
+        trial = self.frame.unfolded(least=2) if self.find_parts is not None else None
+        if trial is not None:
+            self.unfolded += np.flatnonzero(trial.placed & ~self.frame.placed).tolist()
+            self.frame = trial
+        return trial is not None
 
     def _force(self) -> bool:
         """Go on in spite of observations that disagree."""
@@ -103,7 +115,7 @@ class Plane:
 
     def _fit_pocket(self, links: Records, allowed: Flags, free: bool) -> bool:
         unfitted: list[list[Frame]] = []
-        for versions in local_frames(self.graph, links, allowed, unfitted, self.attempt):
+        for count, versions in enumerate(local_frames(self.graph, links, allowed, unfitted, self.attempt), 1):
             for earlier in list(unfitted):
                 if merge(versions, earlier):
                     unfitted[:] = [other for other in unfitted if other is not earlier]
@@ -117,7 +129,31 @@ class Plane:
             if fits:
                 self.ambiguous += np.flatnonzero(versions[0].placed & ~self.frame.placed).tolist()
             unfitted.append(versions)
-        return free and bool(unfitted) and self._start(links, max(unfitted, key=lambda frames: frames[0].placed.sum()))
+            if count == SEEDS_BEFORE_UNFOLDING and self._fit_unfolded(links, _largest(unfitted), free):
+                return True
+        if not unfitted:
+            return False
+        largest = _largest(unfitted)
+        return self._fit_unfolded(links, largest, free) or (free and self._start(links, largest))
+
+    def _fit_unfolded(self, links: Records, versions: list[Frame], free: bool) -> bool:
+        """Unfold a frame that mirror positions have stopped, and keep it if it then suits the known stations."""
+        if self.find_parts is None:
+            return False
+        grown = [frame for version in versions if (frame := version.unfolded()) is not None]
+        if len(grown) < len(versions):
+            return False
+        before, fits = self.frame.placed, best_fits(self.frame, grown)
+        if len(fits) == 1:
+            trial = self.frame.copy()
+            adopt(trial, fits[0])
+            if not trial.agrees(np.flatnonzero(trial.placed & ~before)):
+                return False
+            self.frame = trial
+        elif not (free and self._start(links, grown)):
+            return False
+        self.unfolded += np.flatnonzero(self.frame.placed & ~before).tolist()
+        return True
 
     def _start(self, links: Records, versions: list[Frame]) -> bool:
         """Give the largest frame of a part whatever datum the part lacks."""
@@ -136,6 +172,8 @@ class Plane:
             self.mirror_guesses += np.flatnonzero(fits[0].source.placed & ~self.frame.placed).tolist()
         if not inside[known].any():
             self.started += members[~self.frame.placed[members]].tolist()
+        if not fits[0].source.scaled and len(known) < 2:
+            self.unscaled.append(np.flatnonzero(fits[0].source.placed[:-1]))
         adopt(self.frame, fits[0])
         return True
 
@@ -153,8 +191,21 @@ class Plane:
 
     def doubtful(self) -> list[int]:
         """The forced stations that misfit by more than the misclosure of a long chain would explain."""
+        frame = self.frame
         links = self.graph.of(np.array(self.forced, int))
-        return np.unique(links["station"][np.abs(self.frame.misfits(links)) > FAR_OUT]).tolist()
+        far = np.unique(links["station"][np.abs(frame.misfits(links)) > FAR_OUT])
+        if len(far) == 0:
+            return []
+        # Rays that cross at a small angle magnify a misclosure, so it is measured from the best compromise.
+        links = self.graph.of(far)
+        links = links[links["other"] != self.graph.pole]
+        trial = frame.copy()
+        for _ in range(3):
+            relax(self.graph, trial.points, trial.orientation, far, frame.scaled, robust=False)
+        length = np.abs(trial.points[links["station"]] - trial.points[links["other"]])
+        points = frame.points[:-1][frame.placed[:-1]]
+        extent = np.hypot(np.ptp(points.real), np.ptp(points.imag))
+        return np.unique(links["station"][np.abs(trial.misfits(links)) > np.minimum(extent / length, FAR_OUT)]).tolist()
 
     def repair(self) -> bool:
         """Place the contradicted stations again, from all their neighbours. Returns whether none remain."""
@@ -178,6 +229,10 @@ class Plane:
                 break
             self.frame, self.forced = trial, np.setdiff1d(self.forced, suspects).tolist() + again.forced
         return False
+
+
+def _largest(frames: list[list[Frame]]) -> list[Frame]:
+    return max(frames, key=lambda versions: versions[0].placed.sum())
 
 
 def chain_plane(graph: Graph, points: Points, find_parts: Callable[[], Ints] | None) -> Plane:

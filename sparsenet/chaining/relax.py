@@ -9,7 +9,7 @@ from sparsenet.chaining.surface import Points
 DAMPING = 1e-9  # Holds whatever the links leave free.
 
 
-def relax(graph: Graph, points: Points, orientation: Floats, stations: Ints, scaled: bool) -> None:
+def relax(graph: Graph, points: Points, orientation: Floats, stations: Ints, scaled: bool, robust: bool = True) -> None:
     """One Gauss-Newton step, in place, on the stations and their bundles. All others are held."""
     from scipy.sparse import csr_array, diags_array
     from scipy.sparse.linalg import splu
@@ -19,7 +19,7 @@ def relax(graph: Graph, points: Points, orientation: Floats, stations: Ints, sca
     misfit, tolerance = misfits(links, here, there, orientation[links["bundle"]], graph.curvature)
     kept = np.isfinite(misfit) & (here != there) & (scaled | (links["kind"] != DISTANCE))
     links, line, misfit, tolerance = links[kept], (here - there)[kept], misfit[kept], tolerance[kept]
-    root_weight = 1 / np.sqrt(1 + misfit**2)
+    root_weight = 1 / np.sqrt(1 + robust * misfit**2)
     stretch = 1 / (1 + graph.curvature * np.abs(here[kept]) ** 2)
     gradient = np.where(links["kind"] == DISTANCE, stretch * line / np.abs(line), 1j / line.conjugate())
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.chaining import reasons
+from sparsenet.chaining.attitude import Attitude, Evidence, settle
 from sparsenet.chaining.chain import LEVELLED
 from sparsenet.chaining.graph import ANCHORED, carry, carry_medians
 from sparsenet.chaining.links import INCOMING, Distances, Records, build_graph
-from sparsenet.chaining.locate import LOOSE
+from sparsenet.chaining.locate import LOOSE, MIRROR
 from sparsenet.chaining.plane import Plane, chain_plane
+from sparsenet.chaining.scale import scale_from_heights
 from sparsenet.chaining.slopes import Slopes
-from sparsenet.chaining.spatial import ORBIT, TIE, Space, superpose
-from sparsenet.chaining.surface import Flat, Globe, middle, sight, travel
+from sparsenet.chaining.spatial import ORBIT, TIE, Space, in_order, superpose
+from sparsenet.chaining.surface import NOWHERE, Flat, Globe, middle, sight, travel
 from sparsenet.chaining.survey import RANGES, Survey
 from sparsenet.errors import name_some
 from sparsenet.geodesy.ellipsoid import Ellipsoid, horizon
@@ -26,6 +28,8 @@ WARNINGS = {
     "height": "No height reaches {}, so their heights were started at an arbitrary level.",
     "mirror": "The observations fit {} equally well in two ways, such as mirror images, and one was taken."
     " Give approximate coordinates for one of these stations to choose.",
+    "fold": "The distances among {} may also fit with part of the figure folded over a line, and it was taken to lie"
+    " unfolded. Check the result, or give approximate coordinates for these stations.",
     "tilt": "Slope distances fix the shape of {}, but not how it lies in space, so a tilt and one of two mirror"
     " images were guessed. Give approximate coordinates for four of these stations to choose.",
     "forced": "The observations that locate {} disagree grossly, so the approximate coordinates may be far out.",
@@ -79,6 +83,7 @@ class _Rounds:
         self.relative_height, self.height_root = self.position[:, 2], np.arange(len(position))
         self.reduced_count = -1
         self.level = False  # Whether slope distances that nothing reduces are taken as horizontal.
+        self.shallow = False  # Whether zenith angles near the horizon give distances.
 
     @property
     def placed(self) -> Flags:
@@ -90,8 +95,8 @@ class _Rounds:
 
     def run(self) -> None:
         """Take the surest step that finds anything, then begin again."""
-        steps = [self._carry_vectors, self._chain_plane, self._chain_space, self._start_vectors, self._start_plane]
-        steps += [self._start_space, self._start_heights, self._assume_level]
+        steps = [self._carry_vectors, self._chain_plane, self._chain_space, self._use_shallow_sights]
+        steps += [self._start_vectors, self._start_plane, self._start_space, self._start_heights, self._assume_level]
         if self.ellipsoid is not None and not self.placed.any():
             steps = [self._start_heights]
         self._carry_heights()
@@ -204,6 +209,7 @@ class _Rounds:
             np.where(self.height_root == ANCHORED, 0, self.origin[2]) + self.relative_height,
             self.height_root,
             self.level,
+            self.shallow,
         )
         origin, target, length, sd = (
             np.concatenate(column) for column in zip(survey.distances(), lengths, spans, strict=True)
@@ -214,19 +220,42 @@ class _Rounds:
             return
         self.reduced_count = kept.sum()
         distances = Distances(origin[kept], target[kept], surface.sight_length(length[kept]), sd[kept])
-        graph = build_graph(survey.count, survey.rays(near, surface.pole_azimuth, azimuths), distances, surface)
-        points = surface.project(self.position)
-        may_start = last_resort or not self._waits_for_space()
-        plane = self.plane = chain_plane(graph, points, (lambda: survey.horizontal_parts) if may_start else None)
+        rays, points = survey.rays(near, surface.pole_azimuth, azimuths), surface.project(self.position)
+        find_parts = (lambda: survey.horizontal_parts) if last_resort or not self._waits_for_space() else None
+        plane = chain_plane(build_graph(survey.count, rays, distances, surface), points, find_parts)
+        if bases := [base for figure in plane.unscaled if (base := self._base(plane, figure)) is not None]:
+            distances = Distances(*(np.concatenate(column) for column in zip(distances, *bases, strict=True)))
+            plane = chain_plane(build_graph(survey.count, rays, distances, surface), points, find_parts)
+        self.plane = plane
         new = plane.frame.placed[:-1] & ~self.placed
         self.guessed_horizons |= self.ellipsoid is not None and bool(new[azimuths.origin].any())
         self._fill(surface.unproject(plane.frame.points[:-1]))
         for kind, stations in (
             ("mirror", plane.mirror_guesses),
+            ("fold", plane.unfolded),
             ("forced", plane.doubtful()),
             ("origin", plane.started),
         ):
             self.guesses[kind].update(stations)
+
+    def _base(self, plane: Plane, figure: Ints) -> Distances | None:
+        """The length of one line of a figure that has no horizontal distance, if its heights give it a scale."""
+        points = np.full(self.survey.count, NOWHERE)
+        points[figure] = plane.frame.points[figure]
+        scale = scale_from_heights(self.slopes, points, self.relative_height, self.height_root)
+        if scale is None:
+            return None
+        links = plane.graph.of(figure)
+        links = links[np.isin(links["other"], figure)]
+        lengths = scale * np.abs(points[links["station"]] - points[links["other"]])
+        longest = [np.argmax(lengths)]
+        return Distances(links["station"][longest], links["other"][longest], lengths[longest], ROUGH * lengths[longest])
+
+    def _use_shallow_sights(self) -> None:
+        """Let zenith angles near the horizon choose between mirror positions."""
+        if self.plane is not None and (self.plane.ambiguous or len(self.plane.frame.having(MIRROR))):
+            self.shallow = True
+            self._chain_plane()
 
     def _start_plane(self) -> None:
         self._chain_plane(last_resort=True)
@@ -254,8 +283,7 @@ class _Rounds:
         plumb_ties["station"] = plumb_ties["other"] = np.repeat(plumbed, 2)
         plumb_ties["normal"] = self._horizons(self.position[plumbed])[:, :2].reshape(-1, 3)
         ties = np.concatenate([plumb_ties, self.survey.ties(), self._bearing_ties()])
-        ties = ties[np.argsort(ties["station"], kind="stable")]
-        return Space(ties, self._cartesian(self._with_heights()), self.ellipsoid is not None)
+        return Space(in_order(ties), self._cartesian(self._with_heights()), self.ellipsoid is not None)
 
     def _bearing_ties(self) -> Records:
         """The vertical planes of the oriented rays to unplaced stations."""
@@ -290,13 +318,35 @@ class _Rounds:
             if local is None:
                 continue
             inside = np.isfinite(local[:, 0])
-            new, common = inside & ~self.placed, np.count_nonzero(inside & np.isfinite(known[:, 0]))
-            xyz, mirrors = superpose(local, known, self._cartesian(self.origin[None])[0])
-            if mirrors and (common < np.count_nonzero(self.placed & (part == label)) or (common > 1 and new.sum() < 2)):
+            new, common = inside & ~self.placed, np.count_nonzero(inside & self.placed)
+            anchors = known if np.isfinite(known[inside]).any() else space.plumb
+            xyz, tilted, mirrored = self._settle(superpose(local, anchors, self._cartesian(self.origin[None])[0]))
+            outside = common < np.count_nonzero(self.placed & (part == label))
+            if (tilted or mirrored) and (outside or (common > 1 and new.sum() < 2)):
                 continue
             self._fill(self._from_cartesian(xyz))
-            self.guesses["tilt"].update(np.flatnonzero(new & mirrors).tolist())
-            self.guesses["origin"].update(np.flatnonzero(new & (common == 0)).tolist())
+            self.guesses["tilt" if tilted else "mirror"].update(np.flatnonzero(new & (tilted or mirrored)).tolist())
+            self.guesses["origin"].update(np.flatnonzero(new & (common == 0) & (not outside)).tolist())
+
+    def _settle(self, xyz: Floats) -> Attitude:
+        """Lay a frame of slope distances so that it suits the known coordinates and the other observations."""
+        survey, inside = self.survey, np.isfinite(xyz[:, 0])
+        foot = self._from_cartesian(xyz[inside].mean(axis=0, keepdims=True)) * [1, 1, 0]
+        centre, axes = self._cartesian(foot)[0], self._horizons(foot)[0]
+        loose = np.flatnonzero(inside & (self.height_root != ANCHORED))
+        loose = loose[np.argsort(self.height_root[loose], kind="stable")]
+        joined = self.height_root[loose[:-1]] == self.height_root[loose[1:]]
+        low, high = loose[:-1][joined], loose[1:][joined]
+        evidence = Evidence(
+            (self._cartesian(self._with_heights()) - centre) @ axes.T,
+            self.position[:, 2],
+            (low, high, self.relative_height[high] - self.relative_height[low]),
+            survey.ties(),
+            survey.rays(survey.around(inside), 0.0, self._courses()[0]),
+            self.slopes.radius,
+        )
+        attitude = settle((xyz - centre) @ axes.T, evidence)
+        return attitude._replace(points=attitude.points @ axes + centre)
 
     def _start_heights(self) -> None:
         """In each part with no height, give one to the largest group whose differences are known."""

@@ -11,6 +11,8 @@ from sparsenet.network.types import VERTICAL_ANGLES, Type
 
 REFRACTION = 0.13
 LEAST_SLOPE = 0.05  # Below this cosine, a zenith angle and a height difference give no useful distance.
+# Errors of a chained difference of height: constant, by length, and by squared length for curvature and refraction.
+HEIGHT_SD, SLOPE_SD, CURVATURE_SD = 0.005, 3e-5, 3e-8
 
 
 class Lines(NamedTuple):
@@ -59,7 +61,7 @@ class Slopes:
         folded = self.zeniths.value % (2 * np.pi)
         self.zeniths.value[:] = np.minimum(folded, 2 * np.pi - folded)
 
-    def _mid_zenith(self, rows: Ints, length: Floats) -> Floats:
+    def mid_zenith(self, rows: Ints, length: Floats) -> Floats:
         """The zenith angle at the middle of the line, from low to high."""
         zenith = _pick(self.zeniths.value, rows)
         zenith = zenith - (1 - REFRACTION) * length * np.sin(zenith) / (2 * self.radius)
@@ -68,7 +70,7 @@ class Slopes:
     def _triangle(self, ranges: Ints, zeniths: Ints) -> tuple[Floats, Floats]:
         """Horizontal length and rise between the marks, from a distance and a zenith angle whose sights may differ."""
         slope, lift = _pick(self.ranges.value, ranges), _pick(self.zeniths.lift, zeniths)
-        zenith = self._mid_zenith(zeniths, slope)
+        zenith = self.mid_zenith(zeniths, slope)
         offset = _pick(self.ranges.lift, ranges) - lift
         along = np.sqrt(slope**2 - (offset * np.sin(zenith)) ** 2) - offset * np.cos(zenith)
         return np.abs(along * np.sin(zenith)), along * np.cos(zenith) - lift
@@ -80,16 +82,17 @@ class Slopes:
         rise = self._triangle(self.ranges.median_for(zeniths.key, self.ranges.value), rows)[1]
         measured = _pick(self.levels.value, self.levels.median_for(zeniths.key, self.levels.value))
         for length in (zeniths.length, measured, span):
-            zenith = self._mid_zenith(rows, length)
+            zenith = self.mid_zenith(rows, length)
             by_length = np.where(np.sin(zenith) > 1e-3, length / np.tan(zenith) - zeniths.lift, np.nan)
             rise = np.where(np.isnan(rise), by_length, rise)
         found = np.isfinite(rise)
         return zeniths.low[found], zeniths.high[found], rise[found]
 
-    def spans(self, height: Floats, root: Ints, level: bool) -> tuple[Ints, Ints, Floats, Floats]:
+    def spans(self, height: Floats, root: Ints, level: bool, shallow: bool) -> tuple[Ints, Ints, Floats, Floats]:
         """Horizontal distances at height zero, and their sd. Heights with the same `root` can be compared.
 
-        A slope distance that nothing reduces is taken as horizontal if `level`.
+        A slope distance that nothing reduces is taken as horizontal if `level`. Zenith angles near the horizon give
+        distances only if `shallow`, since those are good for little but to tell two mirror positions apart.
         """
         ranges, zeniths = self.ranges, self.zeniths
 
@@ -105,9 +108,12 @@ class Slopes:
         span_sd = np.where(guessed, 0.003 * span, ranges.sd)
         # A steep zenith angle between known heights gives a distance, where none was measured.
         alone = ~np.isin(zeniths.key, np.concatenate([ranges.key, self.levels.key])) & np.isnan(zeniths.length)
-        steep = np.where(alone & (np.abs(np.cos(upward)) > LEAST_SLOPE), rise(zeniths) * np.tan(upward), np.nan)
+        steep, slope = rise(zeniths) * np.tan(upward), np.abs(np.cos(upward))
+        rise_sd = HEIGHT_SD + steep * (np.nan_to_num(zeniths.sd) + SLOPE_SD) + CURVATURE_SD * steep**2
+        steep_sd = np.where(slope > LEAST_SLOPE, 0.01 * steep, np.maximum(0.01 * steep, rise_sd / slope))
+        steep = np.where(alone & ((slope > LEAST_SLOPE) | (shallow & (steep_sd < 0.2 * steep))), steep, np.nan)
         low, high = np.concatenate([ranges.low, zeniths.low]), np.concatenate([ranges.high, zeniths.high])
-        span, span_sd = np.concatenate([span, steep]), np.concatenate([span_sd, 0.01 * steep])
+        span, span_sd = np.concatenate([span, steep]), np.concatenate([span_sd, steep_sd])
         span = span / (1 + (height[low] + height[high]) / (2 * self.radius))
         found = span >= 0
         return low[found], high[found], span[found], span_sd[found]

@@ -163,6 +163,19 @@ class Space:
         return Space(ties, self.plumb, False).spread(xyz)[0]
 
 
+def in_order(ties: Records) -> Records:
+    """By station, with repeats last and the few ties that are not ranges first, since only the first are used."""
+    kind = np.select([ties["rising"] != 0, ties["level"] != 0, ties["spatial"] == 0], [1, 2, 3], 0)
+    line = (ties["station"] * (ties["other"].max(initial=0) + 1) + ties["other"]) * 4 + kind
+    repeat = (ties["clock"] == 0) & (ties["other"] != ties["station"])
+    repeat[np.unique(line, return_index=True)[1]] = False
+    order = np.lexsort((repeat, kind, ties["station"]))
+    group = (ties["station"] * 4 + kind)[order]
+    early = np.zeros(len(ties), bool)
+    early[order] = (np.arange(len(ties)) - np.searchsorted(group, group) < 2) & (kind[order] > 0)
+    return ties[np.lexsort((~early, repeat, ties["station"]))]
+
+
 def _tetrahedron(ranges: Records) -> tuple[list[int], Floats] | None:
     """The best shaped of the first few tetrahedra with all six edges measured, or else such a triangle."""
     import networkx as nx
@@ -181,11 +194,11 @@ def _tetrahedron(ranges: Records) -> tuple[list[int], Floats] | None:
     return best
 
 
-def superpose(local: Floats, known: Floats, origin: Floats) -> tuple[Floats, bool]:
-    """A frame moved onto the known stations, or else to `origin`, and whether its mirror image fits as well."""
+def superpose(local: Floats, known: Floats, origin: Floats) -> Floats:
+    """A frame, or its mirror image, moved onto the known stations or else to `origin`."""
     common = np.isfinite(local[:, 0] + known[:, 0])
     if not common.any():
-        return local + origin, True
+        return local + origin
     centre, wanted = local[common].mean(axis=0), known[common].mean(axis=0)
-    left, singular, right = np.linalg.svd((local[common] - centre).T @ (known[common] - wanted))
-    return (local - centre) @ left @ right + wanted, bool(singular[2] <= 1e-5 * singular[0])
+    left, _, right = np.linalg.svd((local[common] - centre).T @ (known[common] - wanted))
+    return (local - centre) @ left @ right + wanted
