@@ -4,14 +4,17 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import openpyxl
 import polars as pl
+from openpyxl.utils import column_index_from_string
 
 from sparsenet.errors import InputError, place
 from sparsenet.io.csv_writer import unguard
@@ -24,6 +27,11 @@ from sparsenet.io.source import HEAD_BYTES, Reading, Source
 
 _LAST_ROW = 2**20  # Of any spreadsheet program's sheet.
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
+# A number format such as 0°00'00.00" or 0-00-00, without its quotes and backslashes.
+_PACKED_ANGLE = re.compile(r"[0#]+(?:[°º˚] ?00['′’´] ?00|-00-00|:00:00| 00 00)(?:\.[0#]+)?['′’´″”]*")
+
+_Merges = set[tuple[int, int, int]]  # The column from 0, and the first and last row, of cells merged downwards.
 
 
 @dataclass(frozen=True)
@@ -33,9 +41,9 @@ class _Unreadable:
 
 @dataclass(frozen=True)
 class _Formatted:
-    """A number whose format shows digits that a name would lose: 7 as 007."""
+    """A number whose format changes its meaning: 7 as the name 007, or 401212 as the angle 40-12-12."""
 
-    number: float
+    number: float | str
     text: str
 
 
@@ -68,11 +76,14 @@ def read_workbook(source: Source, reading: Reading) -> Iterator[Sheet | InputErr
 
 def _load(source: Source) -> list[_Grid]:
     try:
-        has_formulas = _inspect(source)
+        has_formulas, merges = _inspect(source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl would not write back.
             formulas = _formula_cells(source.data) if has_formulas else {}
-            return [_grid(sheet, formulas.get(sheet.title, set())) for sheet in _worksheets(source.data, True)]
+            return [
+                _grid(sheet, formulas.get(sheet.title, set()), merges.get(sheet._worksheet_path, set()))
+                for sheet in _worksheets(source.data, True)
+            ]
     except InputError:
         raise
     except Exception as error:  # A damaged package fails in zipfile, zlib, XML or openpyxl, with errors of any class.
@@ -80,9 +91,11 @@ def _load(source: Source) -> list[_Grid]:
         raise InputError(f"{source.name}: the workbook is damaged or truncated ({detail}).") from None
 
 
-def _inspect(source: Source) -> bool:
-    """Refuse what is not safe to unpack, and tell whether the workbook has formulas."""
+def _inspect(source: Source) -> tuple[bool, dict[str, _Merges]]:
+    """Refuse what is not safe to unpack. Tell whether there are formulas, and each part's merged cells, which
+    openpyxl does not give when it streams a sheet."""
     has_formulas = False
+    merges: dict[str, _Merges] = {}
     with zipfile.ZipFile(io.BytesIO(source.data)) as package:
         if not any(name.startswith("xl/workbook") and name.endswith(".xml") for name in package.namelist()):
             raise InputError(f"{source.name}: this zip file is not an .xlsx workbook. Unpack it, or save it as .xlsx.")
@@ -98,11 +111,15 @@ def _inspect(source: Source) -> bool:
             with package.open(part) as file:
                 text = b""
                 while chunk := file.read(HEAD_BYTES):
-                    text = text[-16:] + chunk.replace(b"\0", b"")
+                    text = text[-64:] + chunk.replace(b"\0", b"")
                     if b"<!ENTITY" in text:
                         raise InputError(f"{source.name}: the workbook declares XML entities, which are not expanded.")
                     has_formulas = has_formulas or ("worksheets" in part.filename and bool(_FORMULA.search(text)))
-    return has_formulas
+                    merges.setdefault(part.filename, set()).update(
+                        (column_index_from_string(column.decode()) - 1, int(top), int(bottom))
+                        for column, top, bottom in _MERGED.findall(text)
+                    )
+    return has_formulas, merges
 
 
 def _worksheets(data: bytes, values: bool) -> list[Any]:
@@ -133,7 +150,7 @@ def _formula_cells(data: bytes) -> dict[str, set[tuple[int, int]]]:
     }
 
 
-def _grid(sheet: Any, formulas: set[tuple[int, int]]) -> _Grid:
+def _grid(sheet: Any, formulas: set[tuple[int, int]], merges: _Merges) -> _Grid:
     grid = _Grid(sheet.title, sheet.sheet_state != "visible")
     for number, cells in _rows(sheet):
         row = [_content(cell, (number, column) in formulas) for column, cell in enumerate(cells, 1)]
@@ -141,7 +158,20 @@ def _grid(sheet: Any, formulas: set[tuple[int, int]]) -> _Grid:
             row.pop()
         if row:
             grid.rows[number] = row
+    _fill_merged(grid.rows, merges)
     return grid
+
+
+def _fill_merged(rows: dict[int, list[Any]], merges: _Merges) -> None:
+    """A cell merged over several rows, such as a set-up's station or instrument height, holds for each of them."""
+    numbers, done = list(rows), (-1, 0)
+    for column, top, bottom in sorted(merges):
+        if (column, top) <= done or column >= len(rows.get(top, ())):
+            continue
+        done = column, bottom
+        for number in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)]:
+            rows[number] += [None] * (column + 1 - len(rows[number]))
+            rows[number][column] = rows[top][column]
 
 
 def _content(cell: Any, is_formula: bool) -> Any:
@@ -161,7 +191,16 @@ def _content(cell: Any, is_formula: bool) -> Any:
     if cell.data_type == "n" and re.fullmatch(r"00+|0+\.0+", pattern := cell.number_format):
         text = f"{value:0{len(pattern)}.{len(pattern.partition('.')[2])}f}"
         return _Formatted(value, text) if float(text) == value else value
+    if cell.data_type == "n" and _shows_packed_angle(cell.number_format):
+        minutes, seconds = divmod(round(abs(value), 8), 100)
+        angle = f"{'-' * (value < 0)}{minutes // 100:.0f}:{minutes % 100:02.0f}:{seconds:011.8f}"
+        return _Formatted(angle, str(value))
     return value
+
+
+@lru_cache(maxsize=256)
+def _shows_packed_angle(pattern: str) -> bool:
+    return _PACKED_ANGLE.fullmatch(re.sub(r'["\\]', "", pattern.partition(";")[0]).strip()) is not None
 
 
 def _sheet(grid: _Grid, name: str, source: Source, reading: Reading) -> Sheet | None:

@@ -61,3 +61,40 @@ def test_an_sd_may_carry_the_seconds_sign(tmp_path, sd):
     assert network.observations.value[0] == pytest.approx(40.5 * 3600 * ARCSECOND)
     for row in (f"azimuth;A;B;40;{sd};gon", f"distance;A;B;40;{sd};", "azimuth;A;B;40;2';"):
         assert "line 2: sd is" in refusal(tmp_path, f"{header}{row}\n")
+
+
+def test_merged_cells_hold_for_each_of_their_rows(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    sheet.append(["Field book"])
+    sheet.append(["type", "from", "to", "value", "sd", "set", "instrument_height"])
+    for row in [("A", "B", 0, 2, 1, 1.5), (None, "C", 10, 2), (None, "C", 50, 2, 2, 1.6), (None, "B", 40, 2)]:
+        sheet.append(["direction", *row])
+    for cells in ("A1:G1", "B3:B6", "F3:F4", "F5:F6", "G3:G4"):
+        sheet.merge_cells(cells)
+    book.save(tmp_path / "book.xlsx")
+    observations = sparsenet.read(tmp_path / "book.xlsx").observations
+    assert observations.origin.tolist() == [0, 0, 0, 0]
+    assert observations.set.to_list() == ["1", "1", "2", "2"]
+    assert observations.instrument_height.tolist() == [1.5, 1.5, 1.6, 0]
+
+
+@pytest.mark.parametrize(
+    ("number", "pattern", "seconds"),
+    [
+        (401212.35, '0"°"00"\'"00.00\\"', 144732.35),
+        (401212.35, "00\\°\\ 00\\'\\ 00\\\"", 144732.35),
+        (-1200, "0\\-00\\-00", -720),
+        (5.5, "0\\ 00\\ 00.0", 5.5),
+        (40.5, '0.0000"°"', 145800),
+        (40.5, "#\\ ##0.00", 145800),
+    ],
+)
+def test_a_number_formatted_as_degrees_minutes_and_seconds_is_what_it_shows(tmp_path, number, pattern, seconds):
+    book = openpyxl.Workbook()
+    book.active.append(HEADER.strip().split(","))
+    book.active.append(["vertical_angle", "A", "B", number, 2])
+    book.active["D2"].number_format = pattern
+    book.save(tmp_path / "book.xlsx")
+    assert sparsenet.read(tmp_path / "book.xlsx").observations.value[0] == pytest.approx(seconds * ARCSECOND, rel=1e-14)
