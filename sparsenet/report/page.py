@@ -134,7 +134,11 @@ def _provenance(result: Result) -> dict[str, Any]:
         "Solver": f"{summary.solver}, {summary.ordering} ordering",
     }
     options = [
-        (name.replace("_", "-"), _spelt(value), name in defaults and value != defaults[name])
+        (
+            name.replace("_", "-"),
+            tables.with_short_names(_spelt(value), short),
+            name in defaults and value != defaults[name],
+        )
         for name, value in summary.options.items()
         if value is not None and value != []
     ]

@@ -134,3 +134,12 @@ def test_the_page_does_not_show_where_the_files_were_kept(tmp_path):
     assert "<li>site: passed over" in text and str(tmp_path) not in text
     columns = station_columns(result, select(result, 10, 10, True), None, False)
     assert "(observations.csv, line 4)" in next(column for column in columns if column.key == "reason").values[3]
+
+
+def test_the_geoid_is_named_without_the_folder_of_the_inputs(tmp_path):
+    (tmp_path / "stations.csv").write_text("id,lat,lon,h,fix\nA,-20,-42,600,enu\nB,-20.01,-42,600,\n")
+    (tmp_path / "levels.csv").write_text("type,from,to,value,sd\nheight_difference,A,B,1,0.01\n")
+    (tmp_path / "model.csv").write_text("id,undulation\nA,5\nB,5.1\n")
+    network = sparsenet.read(tmp_path / "stations.csv", tmp_path / "levels.csv")
+    text = written(sparsenet.adjust(network, geoid=str(tmp_path / "model.csv")), tmp_path)
+    assert "geoid: model.csv" in text and str(tmp_path) not in text
