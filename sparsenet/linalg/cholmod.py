@@ -44,6 +44,7 @@ class Solver:
             with self._numeric() as factor:
                 factor.cholesky_inplace(_matrix(self._indptr, self._indices, values))
         except cholmod.CholmodNotPositiveDefiniteError as error:
+            error.factor = None  # It stays attached to our error as its context, and cannot be pickled.
             raise SingularError(int(error.column)) from None
         return self._factor[self._diagonal] ** 2 if self.in_place else np.array(self._factor.D())
 
