@@ -136,7 +136,7 @@ class Frame:
     def agrees(self, stations: Ints) -> bool:
         """Whether no observation at the stations misfits grossly, and most fit."""
         misfit = np.abs(self.misfits(self.graph.of(stations)))
-        return not (misfit > GROSS).any() and np.count_nonzero(misfit > 1) <= np.count_nonzero(misfit <= 1)
+        return not (misfit > GROSS).any() and bool((misfit > 1).sum() <= (misfit <= 1).sum())
 
     def _outward(self) -> tuple[int, complex] | None:
         """Of the mirrored stations that another one checks, the one with the clearest outer side, and that position.

@@ -1,26 +1,30 @@
-"""Why a station could not be placed, as a clause for a message."""
+"""Why a station could not be placed, as a clause that suits a message about one station or several."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from sparsenet.arrays import Ints
+from sparsenet.arrays import Flags, Ints
 from sparsenet.chaining.graph import parts
 from sparsenet.chaining.links import DISTANCE, INCOMING, OUTGOING, Records
 from sparsenet.chaining.locate import CONTRADICTED, DEGENERATE, MIRROR
 from sparsenet.chaining.plane import Plane
 
-UNTIED = "no observation ties it to a located station"
-TOO_FEW = "too few observations tie it to located stations"
-NO_HEIGHT = "no height difference or zenith angle ties it to a known height"
+UNTIED = "no observation leads to a located station"
+TOO_FEW = "too few observations lead to located stations"
+NO_START = (
+    "the observations may be enough, but no station or rigid piece of the figure can be solved first,"
+    " so approximate coordinates are needed"
+)
+NO_HEIGHT = "no height difference or zenith angle leads to a known height"
 NO_POSITIONS = "no station has a position on the earth to start from"
 IN_SPACE = {
-    MIRROR: "its slope distances leave two mirror positions",
-    DEGENERATE: "its distances in space do not fix all three coordinates",
+    MIRROR: "the slope distances leave two mirror positions",
+    DEGENERATE: "the distances in space do not fix all three coordinates",
 }
 
 
-def explain(plane: Plane, stations: Ints, name: Callable[[int], str]) -> dict[int, str]:
+def explain(plane: Plane, stations: Ints, name: Callable[[int], str], could_be_rigid: Flags) -> dict[int, str]:
     graph, frame = plane.graph, plane.frame
     placed = frame.placed
     links = graph.of(np.flatnonzero(~placed))
@@ -38,27 +42,27 @@ def explain(plane: Plane, stations: Ints, name: Callable[[int], str]) -> dict[in
         status, group = frame.state["status"][station], pocket[station]
         if status == MIRROR:
             only_distances = np.count_nonzero(own["kind"] == DISTANCE) == len(own)
-            cause = "its observations" if not only_distances else "two distances" if len(own) == 2 else "its distances"
+            cause = "the observations" if not only_distances else "two distances" if len(own) == 2 else "the distances"
             reasons[station] = f"{cause} leave two {'mirror' if only_distances else 'possible'} positions"
         elif station in ambiguous:
-            reasons[station] = "it is in a rigid figure that fits the located stations in two ways"
+            reasons[station] = "a rigid figure fits the located stations in two ways"
         elif status == DEGENERATE and (own["kind"] == OUTGOING).all():
-            reasons[station] = "it lies on the danger circle through the stations that it sights"
+            reasons[station] = "the resection is on the danger circle through the sighted stations"
         elif status == DEGENERATE:
-            reasons[station] = "it is in line with the stations that observe it, so their observations do not cross"
+            reasons[station] = "the observations are in line, so they do not cross"
         elif status == CONTRADICTED:
-            reasons[station] = "its observations contradict one another and meet at no point"
+            reasons[station] = "the observations contradict one another and meet at no point"
+        elif could_be_rigid[station] and contact_count[group] != 1:
+            reasons[station] = NO_START
         elif contact_count[group] == 0:
             reasons[station] = UNTIED
         elif contact_count[group] == 1 and size[group] > 1:
-            reasons[station] = (
-                f"it is in a flap that can swing about {name(int(hinge[np.searchsorted(touched, group)]))}"
-            )
+            reasons[station] = f"a flap can swing about {name(int(hinge[np.searchsorted(touched, group)]))}"
         else:
             oriented = (own["kind"] != INCOMING) | np.isfinite(frame.orientation[own["bundle"]])
             reasons[station] = _too_few(own[oriented], graph.pole, name)
             if size[group] > 1 and reasons[station] != TOO_FEW:
-                reasons[station] += ", and its other observations are with stations that are not located"
+                reasons[station] += ", and the other observations lead to no located station"
     return reasons
 
 
@@ -69,10 +73,10 @@ def _too_few(links: Records, pole: int, name: Callable[[int], str]) -> str:
         if len(kinds) > 2:
             return TOO_FEW
         if len(others) == 1:
-            return f"one azimuth leaves it free to slide along the line to {others[0]}"
-        return f"one angle leaves it free to move on a circle through {others[0]} and {others[1]}"
+            return f"one azimuth allows a slide along the line to {others[0]}"
+        return f"one angle allows a move on a circle through {others[0]} and {others[1]}"
     if DISTANCE in kinds:
-        return f"one distance leaves it free to swing about {others[0]}"
+        return f"one distance allows a swing about {others[0]}"
     if INCOMING in kinds:
-        return f"one direction leaves it free to slide along the line from {others[0]}"
+        return f"one direction allows a slide along the line from {others[0]}"
     return TOO_FEW

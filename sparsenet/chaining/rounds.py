@@ -17,6 +17,7 @@ from sparsenet.chaining.slopes import Slopes
 from sparsenet.chaining.spatial import ORBIT, TIE, Space, in_order, superpose
 from sparsenet.chaining.surface import NOWHERE, Flat, Globe, middle, sight, travel
 from sparsenet.chaining.survey import RANGES, Survey
+from sparsenet.chaining.theodolites import Angles, mutual_angles
 from sparsenet.errors import name_some
 from sparsenet.geodesy.ellipsoid import Ellipsoid, horizon
 from sparsenet.network.model import Observations
@@ -96,7 +97,8 @@ class _Rounds:
     def run(self) -> None:
         """Take the surest step that finds anything, then begin again."""
         steps = [self._carry_vectors, self._chain_plane, self._chain_space, self._use_shallow_sights]
-        steps += [self._start_vectors, self._start_plane, self._start_space, self._start_heights, self._assume_level]
+        steps += [self._start_vectors, self._start_plane, self._start_space, self._join_theodolites]
+        steps += [self._start_heights, self._assume_level]
         if self.ellipsoid is not None and not self.placed.any():
             steps = [self._start_heights]
         self._carry_heights()
@@ -199,7 +201,7 @@ class _Rounds:
         azimuths = Distances(origin, target, np.arctan2(vectors[:, 0], vectors[:, 1]), np.full(len(rows), sd))
         return azimuths, Distances(origin, target, length, sd * length)
 
-    def _chain_plane(self, last_resort: bool = False) -> None:
+    def _chain_plane(self, last_resort: bool = False, inferred: Angles | None = None) -> None:
         if not self.lacking[:, 0].any():
             return
         survey, surface = self.survey, self.surface
@@ -216,11 +218,12 @@ class _Rounds:
         )
         kept = near[origin] & near[target]
         unchanged = self.plane is not None and np.array_equal(self.plane.frame.placed[:-1], self.placed)
+        unchanged &= inferred is None
         if unchanged and kept.sum() <= self.reduced_count and not (last_resort and self._waits_for_space()):
             return
         self.reduced_count = kept.sum()
         distances = Distances(origin[kept], target[kept], surface.sight_length(length[kept]), sd[kept])
-        rays, points = survey.rays(near, surface.pole_azimuth, azimuths), surface.project(self.position)
+        rays, points = survey.rays(near, surface.pole_azimuth, azimuths, inferred), surface.project(self.position)
         find_parts = (lambda: survey.horizontal_parts) if last_resort or not self._waits_for_space() else None
         plane = chain_plane(build_graph(survey.count, rays, distances, surface), points, find_parts)
         if bases := [base for figure in plane.unscaled if (base := self._base(plane, figure)) is not None]:
@@ -259,6 +262,10 @@ class _Rounds:
 
     def _start_plane(self) -> None:
         self._chain_plane(last_resort=True)
+
+    def _join_theodolites(self) -> None:
+        if self.plane is not None and (angles := mutual_angles(self.plane.graph, self.slopes, self.lacking[:, 0])):
+            self._chain_plane(last_resort=True, inferred=angles)
 
     def _assume_level(self) -> None:
         """On the earth a position is of use without a height."""
@@ -366,7 +373,7 @@ class _Rounds:
         found = dict.fromkeys(height.tolist(), reasons.NO_HEIGHT)
         if self.plane is None:
             return found | dict.fromkeys(position.tolist(), reasons.NO_POSITIONS)
-        found |= reasons.explain(self.plane, position, name)
+        found |= reasons.explain(self.plane, position, name, self.survey.could_be_rigid(self.lacking))
         ranged = np.zeros(len(self.position), bool)
         ranged[np.concatenate(self.survey.edges(self.survey.of(RANGES | VERTICAL_ANGLES)))] = True
         for station, reason in found.items():

@@ -11,6 +11,7 @@ import numpy as np
 from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.chaining.links import CENTRING_SLACK, RELATIVE_SLACK, Records, penalty
 from sparsenet.chaining.locate import CHECKED, CONFLICT, DEGENERATE, GROSS, LOOSE, MARGIN, MIRROR
+from sparsenet.chaining.multilateration import solve_whole
 from sparsenet.chaining.search import descend
 
 TIE = np.dtype(
@@ -152,15 +153,18 @@ class Space:
         return verdict, points[each[:, None], np.column_stack([best, rival])], costs[each, best], worst
 
     def local_frame(self, members: Flags) -> Floats | None:
-        """Coordinates, of either handedness, for what the ranges among `members` tie rigidly to one tetrahedron."""
+        """Coordinates, of either handedness, for what the ranges among `members` tie rigidly to one figure."""
         ties = self.ties
         ties = ties[(ties["spatial"] == 1) & (ties["clock"] == 0) & members[ties["station"]] & members[ties["other"]]]
-        corners = _tetrahedron(ties)
-        if corners is None:
-            return None
-        xyz = np.full_like(self.plumb, np.nan)
-        xyz[corners[0]] = corners[1]
-        return Space(ties, self.plumb, False).spread(xyz)[0]
+        frame, count = None, 0
+        for find in (_tetrahedron, solve_whole):
+            if 2 * count <= members.sum() and (seed := find(ties)) is not None:
+                xyz = np.full_like(self.plumb, np.nan)
+                xyz[seed[0]] = seed[1]
+                xyz = Space(ties, self.plumb, False).spread(xyz)[0]
+                if (placed := int(np.isfinite(xyz[:, 0]).sum())) > count:
+                    frame, count = xyz, placed
+        return frame
 
 
 def in_order(ties: Records) -> Records:
@@ -176,7 +180,7 @@ def in_order(ties: Records) -> Records:
     return ties[np.lexsort((~early, repeat, ties["station"]))]
 
 
-def _tetrahedron(ranges: Records) -> tuple[list[int], Floats] | None:
+def _tetrahedron(ranges: Records) -> tuple[Ints, Floats] | None:
     """The best shaped of the first few tetrahedra with all six edges measured, or else such a triangle."""
     import networkx as nx
 
@@ -190,7 +194,7 @@ def _tetrahedron(ranges: Records) -> tuple[list[int], Floats] | None:
             spreads, axes = np.linalg.eigh((square[0, :, None] + square[0] - square) / 2)
             shape = (spreads[1] / spreads[-1]) + len(corners)
             if spreads[1] > 1e-6 * spreads[-1] and shape > best_shape:
-                best, best_shape = (corners, (axes * np.sqrt(spreads.clip(0)))[:, :-4:-1]), shape
+                best, best_shape = (np.array(corners), (axes * np.sqrt(spreads.clip(0)))[:, :-4:-1]), shape
     return best
 
 

@@ -8,6 +8,7 @@ from sparsenet.arrays import Flags, Floats, Ints
 from sparsenet.chaining.graph import parts
 from sparsenet.chaining.links import Distances, Rays, Records
 from sparsenet.chaining.spatial import TIE
+from sparsenet.chaining.theodolites import Angles
 from sparsenet.network.model import Observations
 from sparsenet.network.types import AZIMUTHS, HORIZONTAL, VERTICAL, VERTICAL_ANGLES, Type, among
 
@@ -59,12 +60,39 @@ class Survey:
         near[origin[missing[target]]] = near[target[missing[origin]]] = True
         return near
 
+    def could_be_rigid(self, lacking: Flags) -> Flags:
+        """The stations in groups with no position that have as many observations as unknowns. `lacking` is (n, 2)."""
+        observations, missing, count = self.observations, lacking[:, 0], self.count
+        origin, target = self.edges(self.horizontal_rows)
+        inner = missing[origin] & missing[target]
+        group = parts(count, origin[inner], target[inner])
+        outer = missing[origin] != missing[target]
+        inside, outside = np.where(missing[origin], [origin, target], [target, origin])[:, outer]
+        contacts = np.bincount(np.unique(group[inside].astype(np.int64) * count + outside) // count, minlength=count)
+
+        rows = self.rows
+        kind, (origin, target), backsight = self.type, self.ends(rows), observations.backsight[rows]
+        rayed = (kind == Type.DIRECTION) | (kind == Type.ANGLE)
+        owner = np.where(missing[origin], origin, np.where(missing[target] | (backsight < 0), target, backsight))
+        ends = np.where(rayed, [origin, target], np.sort([origin, target], axis=0))
+        distinct = np.unique(np.column_stack([kind, *ends, backsight])[missing[owner]], axis=0, return_index=True)[1]
+        equations = np.bincount(group[owner[missing[owner]][distinct]], minlength=count)
+        oriented = np.bincount(origin[kind == Type.DIRECTION], minlength=count) > 0
+        unknowns = np.bincount(group, missing * (2 + lacking[:, 1] + oriented), count)
+        spatial = np.bincount(group, lacking[:, 1], count) > 0
+        datum = np.where(
+            spatial, np.array([7, 4, 1, 0])[contacts.clip(max=3)], np.array([4, 2, 0])[contacts.clip(max=2)]
+        )
+        measured = missing[owner] & (RANGES | LEVEL_DISTANCES)[kind]
+        datum -= (contacts < 2) & (np.bincount(group[owner[measured]], minlength=count) > 0)
+        return missing & ((equations >= unknowns - datum) & (np.bincount(group, minlength=count) > 2))[group]
+
     def _sets(self, rows: Ints) -> Ints:
         """A number from 0 for each origin and set."""
         label = self.observations.set.gather(rows).cast(str).rank("dense").fill_null(0).to_numpy().astype(np.int64)
         return np.unique(label * self.count + self.observations.origin[rows], return_inverse=True)[1]
 
-    def rays(self, near: Flags, pole_azimuth: float, courses: Distances) -> Rays:
+    def rays(self, near: Flags, pole_azimuth: float, courses: Distances, inferred: Angles | None = None) -> Rays:
         """Directions, angles and azimuths at the stations `near`. `courses` are further azimuths."""
         observations = self.observations
         directions, angles, azimuths = (
@@ -79,13 +107,23 @@ class Survey:
         backsight = np.concatenate([observations.backsight[angles], np.full(len(origin) - len(angles), self.count)])
         sets = self._sets(directions)
         bundle = sets.max(initial=-1) + 1 + np.arange(len(origin))
-        return Rays(
+        rays = Rays(
             np.concatenate([sets, bundle, bundle]),
             np.concatenate([observations.origin[directions], origin, origin]),
             np.concatenate([observations.target[directions], observations.target[paired], courses.target, backsight]),
             np.concatenate([observations.value[directions], value, np.zeros(len(origin))]),
             np.concatenate([observations.sd[directions], sd, sd]),
         )
+        if inferred is None:
+            return rays
+        further = Rays(
+            np.tile(rays.bundle.max(initial=-1) + 1 + np.arange(len(inferred.value)), 2),
+            np.tile(inferred.origin, 2),
+            np.concatenate([inferred.target, inferred.backsight]),
+            np.concatenate([inferred.value, 0 * inferred.value]),
+            np.zeros(2 * len(inferred.value)),
+        )
+        return Rays(*(np.concatenate(column) for column in zip(rays, further, strict=True)))
 
     def distances(self) -> Distances:
         rows = self.of(LEVEL_DISTANCES)

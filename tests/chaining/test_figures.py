@@ -83,15 +83,15 @@ def test_figure_is_solved(figure, seed):
 @pytest.mark.parametrize(
     ("known", "observations", "reason"),
     [
-        ([0, 1, 2], {DISTANCE: [(3, 0), (0, 1)]}, "one distance leaves it free to swing about P0"),
+        ([0, 1, 2], {DISTANCE: [(3, 0), (0, 1)]}, "one distance allows a swing about P0"),
         ([0, 1], {DISTANCE: FAN[:2]}, "two distances leave two mirror positions"),
-        ([0, 1], {DIRECTION: [(0, 1), (0, 3)]}, "one direction leaves it free to slide along the line from P0"),
-        ([0], {AZIMUTH: [(3, 0)]}, "one azimuth leaves it free to slide along the line to P0"),
-        ([0, 1], {DIRECTION: FAN[:2]}, "one angle leaves it free to move on a circle"),
-        ([0, 1], {DISTANCE: [(0, 1), (1, 3), (1, 4), (3, 4)]}, "it is in a flap that can swing about P1"),
-        ([0, 1, 2], {DISTANCE: [(0, 1), (0, 2), (1, 3), (1, 4), (3, 4)]}, "it is in a flap that can swing about P1"),
-        ([0, 1], {DISTANCE: [(0, 3), (3, 4), (4, 1)]}, "one distance leaves it free to swing about P0"),
-        ([0, 1], {DIRECTION: [(3, 4)]}, "no observation ties it"),
+        ([0, 1], {DIRECTION: [(0, 1), (0, 3)]}, "one direction allows a slide along the line from P0"),
+        ([0], {AZIMUTH: [(3, 0)]}, "one azimuth allows a slide along the line to P0"),
+        ([0, 1], {DIRECTION: FAN[:2]}, "one angle allows a move on a circle"),
+        ([0, 1], {DISTANCE: [(0, 1), (1, 3), (1, 4), (3, 4)]}, "a flap can swing about P1"),
+        ([0, 1, 2], {DISTANCE: [(0, 1), (0, 2), (1, 3), (1, 4), (3, 4)]}, "a flap can swing about P1"),
+        ([0, 1], {DISTANCE: [(0, 3), (3, 4), (4, 1)]}, "one distance allows a swing about P0"),
+        ([0, 1], {DIRECTION: [(3, 4)]}, "no observation leads to a located station"),
     ],
 )
 def test_loose_station_is_left_with_its_reason(known, observations, reason):
@@ -164,5 +164,5 @@ def test_whole_network_that_mirrors_about_two_known_stations_is_chained_with_a_w
 def test_disconnected_rigid_part_is_started_and_its_loose_station_is_not():
     triangle = both_ways([(3, 4), (4, 5), (5, 3)])
     result = survey({DIRECTION: [(0, 1), (0, 2), *triangle], DISTANCE: [(0, 2), (3, 4), (5, 6)]}).chain([0, 1])
-    assert result.reasons == {6: "one distance leaves it free to swing about P5"}
+    assert result.reasons == {6: "one distance allows a swing about P5"}
     assert np.hypot(*(result.position[4] - result.position[5])[:2]) == pytest.approx(np.hypot(1600, 100), abs=0.1)

@@ -59,7 +59,7 @@ def test_plumbed_station():
 
 def test_three_slope_distances_leave_a_mirror():
     result = Field(HILLS).observe(SLOPE, [(3, 0), (3, 1), (3, 2)]).chain([0, 1, 2])
-    assert result.reasons == {3: "its slope distances leave two mirror positions"}
+    assert result.reasons == {3: "the slope distances leave two mirror positions"}
 
 
 @pytest.mark.parametrize(
