@@ -16,6 +16,7 @@ import polars as pl
 
 from sparsenet.arrays import Ints
 from sparsenet.errors import MOST_SHOWN_OF_A_KIND, InputError, place
+from sparsenet.io.names import appearance
 from sparsenet.io.source import Reading, Source
 from sparsenet.io.xml import Element, Tree, local_name
 from sparsenet.network.model import Settings
@@ -305,5 +306,8 @@ class Collector(ABC):
             observations.select(pl.col(end).alias("name"), "file", "line") for end in ("from", "to", "backsight")
         )
         missing = ends.filter(~pl.col("name").is_in(pl.Series(list(self.points), dtype=pl.String).implode()))
+        known = set(map(appearance, self.points)) if missing.height else set()
         for name, file, line in missing.sort("file", "line", maintain_order=True).iter_rows():
-            self.points.setdefault(name, Point(name, file, line))
+            if (look := appearance(name)) not in known:
+                known.add(look)
+                self.points[name] = Point(name, file, line)

@@ -38,14 +38,15 @@ def build_with_one_spelling(tables: Sequence[Tables], reading: Reading) -> Netwo
     return network
 
 
-def _appearance(name: str) -> str:
+def appearance(name: str) -> str:
+    """The same text for all names that look the same."""
     return unicodedata.normalize("NFC", _SPACE.sub(" ", _INVISIBLE.sub("", name))).strip()
 
 
 def _first_spellings(names: pl.Series) -> dict[str, str]:
     """For each name that looks like an earlier one, that earlier one."""
     beyond_ascii = names.filter(names.str.len_bytes() != names.str.len_chars())
-    looks = {name: look for name in beyond_ascii.to_list() if (look := _appearance(name)) != name}
+    looks = {name: look for name in beyond_ascii.to_list() if (look := appearance(name)) != name}
     if not looks:
         return {}
     first: dict[str, str] = {}

@@ -53,3 +53,13 @@ def test_near_twins_stay_apart_with_a_warning_unless_both_are_listed(tmp_path, d
     assert network.stations.name.to_list() == [declared, observed, "B"]
     assert f"'{declared}' / '{observed}'" in network.warnings[0]
     assert not read_texts(tmp_path, f"id,z\n{declared},1\n{observed},2\n", observations).warnings
+
+
+def test_a_gama_point_is_declared_in_any_spelling(tmp_path):
+    network = read_texts(
+        tmp_path,
+        '<gama-local><network><points-observations><point id="A" z="0" fix="z"/><point id="Cé" adj="z"/>'
+        '<height-differences><dh from="A" to="Ce\u0301" val="1" stdev="1"/></height-differences>'
+        "</points-observations></network></gama-local>",
+    )
+    assert network.stations.name.to_list() == ["A", "Cé"] and not network.stations.excluded[1, 2]
