@@ -32,13 +32,15 @@ class Evidence:
     ties: Records
     rays: Rays  # Target n is north.
     radius: float
+    distortion: float  # Metres by which the frame's own shape may be out.
 
 
 def settle(frame: Floats, evidence: Evidence) -> Attitude:
     """Turn, shift and mirror a frame (NaN outside it) to suit the evidence. It stays put unless that fits better."""
     judge = _Judge(frame, evidence)
     random = np.random.default_rng(0).normal(size=(2 * STARTS, 3, 3))
-    starts = np.linalg.qr(random)[0]
+    starts, triangle = np.linalg.qr(random)
+    starts *= np.sign(np.diagonal(triangle, axis1=1, axis2=2))[:, None]  # Which makes them uniform.
     starts *= (np.sign(np.linalg.det(starts)) * np.repeat([1, -1], STARTS))[:, None, None]
     starts[0] = np.eye(3)
     shifts = np.zeros((len(starts), 3))
@@ -138,7 +140,7 @@ class _Judge:
             north = rays.target[rows] == len(self.inside)
             return np.where(north, 0.0, np.arctan2(line[..., 0], line[..., 1])) - rays.value[rows]
 
-        slack = RELATIVE_SLACK * self.size + CENTRING_SLACK
+        slack = RELATIVE_SLACK * self.size + CENTRING_SLACK + evidence.distortion
         aside = at(self.plumbed) - evidence.plumb[self.plumbed]
         lengths = [aside[..., 0], aside[..., 1], height(self.levelled) - evidence.height[self.levelled]]
         lengths.append(height(self.high) - height(self.low) - self.rise)
@@ -148,5 +150,5 @@ class _Judge:
         tie = ties["spatial"] * np.hypot(level, line[..., 2] - ties["lift"]) + ties["level"] * level
         tie += ties["rising"] * rise - ties["value"]
         angle = wrap(bearing(self.fore) - bearing(self.back))
-        angle /= 2 * RELATIVE_SLACK + 3 * np.nan_to_num(rays.sd[self.fore])
+        angle /= 2 * slack / self.size + 3 * np.nan_to_num(rays.sd[self.fore])
         return np.concatenate([*(gap / slack for gap in lengths), tie / (slack + 3 * ties["sd"]), angle], axis=-1)

@@ -327,15 +327,24 @@ class _Rounds:
             inside = np.isfinite(local[:, 0])
             new, common = inside & ~self.placed, np.count_nonzero(inside & self.placed)
             anchors = known if np.isfinite(known[inside]).any() else space.plumb
-            xyz, tilted, mirrored = self._settle(superpose(local, anchors, self._cartesian(self.origin[None])[0]))
+            # The frame was built with no vertical, so instrument and target heights have bent it.
+            ranges = self.slopes.ranges
+            lift = np.abs(ranges.lift[inside[ranges.low] & inside[ranges.high]]).max(initial=0.0)
+            xyz = superpose(local, anchors, self._cartesian(self.origin[None])[0])
+            xyz, tilted, mirrored = self._settle(xyz, lift)
             outside = common < np.count_nonzero(self.placed & (part == label))
             if (tilted or mirrored) and (outside or (common > 1 and new.sum() < 2)):
                 continue
+            for _ in range(3 if lift > 0 and not tilted else 0):
+                local = space.between_marks(xyz, self._horizons(self._from_cartesian(xyz))[:, 2]).local_frame(inside)
+                if local is None or np.isnan(local[inside]).any():
+                    break
+                xyz = self._settle(superpose(local, xyz, self.origin), 0.0).points
             self._fill(self._from_cartesian(xyz))
             self.guesses["tilt" if tilted else "mirror"].update(np.flatnonzero(new & (tilted or mirrored)).tolist())
             self.guesses["origin"].update(np.flatnonzero(new & (common == 0) & (not outside)).tolist())
 
-    def _settle(self, xyz: Floats) -> Attitude:
+    def _settle(self, xyz: Floats, distortion: float) -> Attitude:
         """Lay a frame of slope distances so that it suits the known coordinates and the other observations."""
         survey, inside = self.survey, np.isfinite(xyz[:, 0])
         foot = self._from_cartesian(xyz[inside].mean(axis=0, keepdims=True)) * [1, 1, 0]
@@ -351,6 +360,7 @@ class _Rounds:
             survey.ties(),
             survey.rays(survey.around(inside), 0.0, self._courses()[0]),
             self.slopes.radius,
+            distortion,
         )
         attitude = settle((xyz - centre) @ axes.T, evidence)
         return attitude._replace(points=attitude.points @ axes + centre)

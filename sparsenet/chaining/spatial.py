@@ -152,6 +152,16 @@ class Space:
         )
         return verdict, points[each[:, None], np.column_stack([best, rival])], costs[each, best], worst
 
+    def between_marks(self, xyz: Floats, up: Floats) -> "Space":
+        """With the ranges among stations at about `xyz` reduced for their instrument and target heights."""
+        ties = self.ties.copy()
+        line = xyz[ties["station"]] - xyz[ties["other"]]
+        excess = np.linalg.norm(line - ties["lift"][:, None] * up[ties["other"]], axis=1) - np.linalg.norm(line, axis=1)
+        reduced = (ties["spatial"] == 1) & np.isfinite(excess)
+        ties["value"][reduced] -= excess[reduced]
+        ties["lift"][reduced] = 0.0
+        return Space(ties, self.plumb, self.round)
+
     def local_frame(self, members: Flags) -> Floats | None:
         """Coordinates, of either handedness, for what the ranges among `members` tie rigidly to one figure."""
         ties = self.ties

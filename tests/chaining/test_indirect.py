@@ -57,6 +57,14 @@ def test_further_heights_fix_the_tilt(seed):
     assert "tilt" in field.chain([0, 1]).warnings[0]
 
 
+@pytest.mark.parametrize("seed", [1, 12, 25])
+def test_instrument_heights_neither_bend_a_frame_nor_hide_its_mirror_image(seed):
+    field = hills(7, seed, (100, 100, 24)).observe(SLOPE, pairs(7), 1.6, 0.2)
+    result = field.observe(ZENITH, [(3, 4), (2, 5), (5, 6)], 1.6, 0.2).chain([0, 1])
+    np.testing.assert_allclose(result.position[:, 2], field.truth[:, 2], atol=0.5)
+    assert "mirror images" in result.warnings[0]
+
+
 def test_repeated_ranges_do_not_crowd_out_a_zenith_angle():
     field = hills(5, 0).observe(SLOPE, [(4, 0), (4, 1), (4, 2)] * 5).observe(ZENITH, [(3, 4)])
     np.testing.assert_allclose(field.chain([0, 1, 2, 3]).position, field.truth, atol=0.05)
