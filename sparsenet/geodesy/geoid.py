@@ -13,6 +13,7 @@ import polars as pl
 from sparsenet.arrays import Floats
 from sparsenet.errors import InputError, place
 from sparsenet.geodesy import ntv2, proj_grid
+from sparsenet.io.names import appearances
 from sparsenet.io.source import Reading, Source
 from sparsenet.network.model import Input
 from sparsenet.network.types import ARCSECOND
@@ -36,7 +37,7 @@ class Geoid:
     def at(self, names: pl.Series, lon: Floats, lat: Floats) -> Floats:
         """(n, 3): N in metres, ξ = Φ − φ and η = (Λ − λ) cos φ in radians. NaN where the model has no value."""
         if self.table is not None:
-            wanted = pl.DataFrame({"name": names.cast(pl.String)})
+            wanted = pl.DataFrame({"name": appearances(names.cast(pl.String))})
             found = wanted.join(self.table, on="name", how="left", maintain_order="left")
             return np.array(found.select(COLUMNS).to_numpy(), np.float64)
         values = np.full((len(lon), 3), np.nan)
@@ -76,7 +77,8 @@ def _load_table(file: Path, encoding: str | None) -> Geoid:
         reading.problems.add(source.name, None, "this is not a geoid grid (NTv2, GTX, GeoTIFF) or a geoid table.")
     reading.problems.raise_if_any()
     absent = [pl.lit(None, pl.Float64).alias(column) for column in COLUMNS if column not in table.columns]
-    table = table.with_columns(absent).unique(["name", *COLUMNS], keep="first", maintain_order=True)
+    table = table.with_columns(*absent, appearances(table["name"].cast(pl.String)))
+    table = table.unique(["name", *COLUMNS], keep="first", maintain_order=True)
     twice = table.filter(pl.col("name").is_duplicated()).group_by("name", maintain_order=True).agg("line")
     reading.problems.add_each(
         range(len(twice)),

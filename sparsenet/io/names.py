@@ -43,10 +43,19 @@ def appearance(name: str) -> str:
     return unicodedata.normalize("NFC", _SPACE.sub(" ", _INVISIBLE.sub("", name))).strip()
 
 
+def appearances(names: pl.Series) -> pl.Series:
+    looks = _other_looks(names)
+    return names.replace(looks) if looks else names
+
+
+def _other_looks(names: pl.Series) -> dict[str, str]:
+    beyond_ascii = names.filter(names.str.len_bytes() != names.str.len_chars())
+    return {name: look for name in beyond_ascii.to_list() if (look := appearance(name)) != name}
+
+
 def _first_spellings(names: pl.Series) -> dict[str, str]:
     """For each name that looks like an earlier one, that earlier one."""
-    beyond_ascii = names.filter(names.str.len_bytes() != names.str.len_chars())
-    looks = {name: look for name in beyond_ascii.to_list() if (look := appearance(name)) != name}
+    looks = _other_looks(names)
     if not looks:
         return {}
     first: dict[str, str] = {}

@@ -9,6 +9,7 @@ from sparsenet.geodesy.crs import utm
 from sparsenet.geodesy.ellipsoid import GRS80
 from sparsenet.geodesy.geoid import load_geoid
 from sparsenet.network.types import ARCSECOND
+from tests.support.damage import damaged
 from tests.support.geoid_grids import geotiff, gtx, ntv2
 
 UNITS = np.array([1, ARCSECOND, ARCSECOND])
@@ -143,6 +144,25 @@ def test_tables(load, text):
 def test_bad_tables(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text.encode())
+
+
+def test_a_table_matches_names_that_look_the_same(load):
+    geoid = load("Vic\u0327osa 1 2 3\nS\u00e3o\u00a0Tom\u00e9 4 5 6\n".encode())
+    found = geoid.at(pl.Series(["Vi\u00e7osa", "Sa\u0303o Tom\u00e9"]), np.zeros(2), np.zeros(2))
+    assert found[:, 0].tolist() == [1, 4]
+
+
+@pytest.mark.parametrize(
+    "text", [b"A 1.5 2 3\nB 4.25 -7.1 0.4\n", b"id,undulation,xi,eta\nA,1.5,2,3\nB,4.25,-7.1,0.4\n"]
+)
+def test_damaged_tables_give_errors_or_values(load, text):
+    refused = 0
+    for seed in range(60):
+        try:
+            assert not np.isinf(load(damaged(text, seed)).at(pl.Series(["A", "B"]), np.zeros(2), np.zeros(2))).any()
+        except InputError:
+            refused += 1
+    assert 0 < refused < 60
 
 
 def test_missing_file(tmp_path):
