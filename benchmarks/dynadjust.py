@@ -7,13 +7,14 @@ from pathlib import Path
 
 from benchmarks.processes import Failure, OutOfTime, Run, run
 
-MODES = {
-    "multi-thread": ["--phased-adjustment", "--multi-thread"],
-    "phased": ["--phased-adjustment"],
-    "staged": ["--staged-adjustment", "--create-stage-files"],
-}
 # A GNSS network is linear, so it is spared the second iteration, which would only confirm the first.
-WORK = ["--iteration-threshold", "100", "--output-adj-msr", "--output-pos-uncertainty"]
+ONE_ITERATION = ["--iteration-threshold", "100"]
+MODES = {
+    "multi-thread": ["--phased-adjustment", "--multi-thread", *ONE_ITERATION],
+    "phased": ["--phased-adjustment", *ONE_ITERATION],
+    "staged": ["--staged-adjustment", "--create-stage-files"],  # Its vtpv is right only after a second iteration.
+}
+WORK = ["--output-adj-msr", "--output-pos-uncertainty"]
 PROGRAMS = ("dnaimport", "dnasegment", "dnaadjust")
 
 
