@@ -40,6 +40,7 @@ def command(inputs: Inputs, out: Out, between: Between = None, sinex: Sinex = No
     with showing_progress("read"):
         import sparsenet
         from sparsenet.io.output import require_writable
+        from sparsenet.linalg.threads import limited_threads
         from sparsenet.results.files import ALWAYS
         from sparsenet.results.text import summary_lines
 
@@ -47,7 +48,8 @@ def command(inputs: Inputs, out: Out, between: Between = None, sinex: Sinex = No
             from sparsenet.io.sinex.writer import require_site_codes
 
             require_site_codes(list(dict.fromkeys(sites)))
-        network = sparsenet.read(*inputs, **values(READ, flags))
+        with limited_threads(flags["threads"]):
+            network = sparsenet.read(*inputs, **values(READ, flags))
         require_writable(out, ALWAYS, network.inputs)
         result = sparsenet.adjust(network, **options)
         result.write(out, between=pairs, sinex=sites, **writing)

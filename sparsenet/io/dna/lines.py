@@ -1,6 +1,7 @@
 """The lines of a DNA file, read a whole column at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,8 +11,11 @@ from sparsenet.errors import Problems, place
 from sparsenet.io.dna.kernels import BLANK, NEWLINE, NUMBER, PACKED, SEXAGESIMAL, read_numbers, read_texts, trim_lines
 from sparsenet.io.dna.layout import Field
 from sparsenet.io.source import Source
+from sparsenet.linalg.threads import in_threads, threads_for
 
 _BLOCK = 1 << 20
+_ROWS = 1 << 15
+_FLOPS_PER_ROW = 10_000  # What BLAS would get done in the time that one line's numbers take to read.
 _EXPECTED = {
     NUMBER: "a number",
     PACKED: "an angle written dd.mmssss",
@@ -112,17 +116,19 @@ class Lines:
         """As `parse`, but refuses the rows with a malformed field or with text in a `blank` one."""
         everything = [*fields, *((field, BLANK) for field in blank)]
         numbers = np.empty((len(rows), len(fields)))
-        faults = []
-        for at in range(0, len(rows), _BLOCK // 16):
-            block = self.parse(rows[at : at + _BLOCK // 16], everything)
-            numbers[at : at + len(block)] = block[:, : len(fields)]
-            faulty = np.isinf(block)
-            if required:
-                faulty[:, : len(fields)] |= np.isnan(block[:, : len(fields)])
-            if faulty.any():
-                faults.append(rows[at + np.flatnonzero(faulty.any(axis=1))])
-        if faults:
-            self.refuse(np.concatenate(faults), lambda row: self._describe(row, everything))
+        faulty = np.empty(len(rows), np.bool_)
+
+        def read_blocks(starts: Iterator[int]) -> None:
+            for at in starts:
+                block = self.parse(rows[at : at + _ROWS], everything)
+                numbers[at : at + _ROWS] = wanted = block[:, : len(fields)]
+                wrong = np.isinf(block)
+                if required:
+                    wrong[:, : len(fields)] |= np.isnan(wanted)
+                faulty[at : at + _ROWS] = wrong.any() and wrong.any(axis=1)
+
+        in_threads([partial(read_blocks, iter(range(0, len(rows), _ROWS)))] * threads_for(_FLOPS_PER_ROW * len(rows)))
+        self.refuse(rows[faulty], lambda row: self._describe(row, everything))
         return numbers
 
     def _describe(self, row: int, fields: Sequence[tuple[Field, int]]) -> str:

@@ -213,6 +213,20 @@ def test_recognition_without_a_header():
         assert not looks_like_dna(text.encode())
 
 
+def test_threads_read_the_same_numbers_and_find_the_same_faults(tmp_path, monkeypatch):
+    def outcome(seed):
+        try:
+            return read_texts(tmp_path, STN.encode(), damaged(MSR.encode(), seed)).observations.value.tolist()
+        except InputError as error:
+            return str(error)
+
+    alone = [outcome(seed) for seed in range(20)]
+    assert {type(each) for each in alone} == {list, str}
+    monkeypatch.setattr("sparsenet.io.dna.lines._ROWS", 2)
+    monkeypatch.setattr("sparsenet.io.dna.lines.threads_for", lambda flops: 3)
+    assert [outcome(seed) for seed in range(20)] == alone
+
+
 def test_damaged_files_give_a_network_or_a_clear_error(tmp_path):
     refused = 0
     for seed in range(150):
