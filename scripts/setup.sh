@@ -111,7 +111,7 @@ install_cholmod() {
         fail "SPARSENET_REQUIRE_CHOLMOD is set, and CHOLMOD could not be installed."
     fi
     note "Note: CHOLMOD could not be installed (see $STAMPS/cholmod.log), so SuperLU solves instead." \
-        "The results are the same, and large networks are several times slower. To get CHOLMOD:" \
+        "The results are the same, and large networks take more time and memory. To get CHOLMOD:" \
         "    sudo apt-get install $APT_CHOLMOD    # or: brew install suite-sparse" \
         "    make setup"
 }

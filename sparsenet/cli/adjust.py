@@ -56,7 +56,9 @@ def command(inputs: Inputs, out: Out, between: Between = None, sinex: Sinex = No
     if not flags["solver"] and result.summary.solver != "cholmod":
         from sparsenet.linalg.solvers import SOLVERS
 
-        print(f"Note: solved by SuperLU. CHOLMOD is several times faster: {SOLVERS['cholmod'].remedy}", file=sys.stderr)
+        print(
+            f"Note: solved by SuperLU. CHOLMOD takes less time and memory: {SOLVERS['cholmod'].remedy}", file=sys.stderr
+        )
     for warning in result.summary.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(*summary_lines(result), f"Results are in {out}", sep="\n")

@@ -10,6 +10,8 @@ from typing import Any
 
 # Below this many operations a second thread costs more than it saves.
 FLOPS_WORTH_THREADS = 2e9
+# BLAS's own threads meet in every call. Below this they gain little, and on a busy machine they lose several times over.
+FLOPS_WORTH_BLAS_THREADS = 1e11
 # Below this, BLAS starts no threads anyway, and finding the pools would cost more than the work.
 FLOPS_WORTH_LIMITING = 1e6
 
@@ -40,7 +42,9 @@ def threads_for(flops: float) -> int:
 
 def pools_for(flops: float) -> AbstractContextManager[Any]:
     """Set every pool for a step of this size, including those loaded since `limited_threads` began."""
-    return nullcontext() if flops < FLOPS_WORTH_LIMITING else blas_threads(threads_for(flops))
+    if flops < FLOPS_WORTH_LIMITING:
+        return nullcontext()
+    return blas_threads(threads_for(flops) if _limit.get() or flops >= FLOPS_WORTH_BLAS_THREADS else 1)
 
 
 def blas_threads(count: int) -> AbstractContextManager[Any]:

@@ -32,3 +32,9 @@ def test_with_no_limit_each_step_chooses_within_the_settings_of_the_pools():
         assert threads.threads_for(LARGE) == 2
         with threads.pools_for(threads.FLOPS_WORTH_THREADS / 2):
             assert set(pool_sizes()) == {1}
+        with threads.pools_for(threads.FLOPS_WORTH_BLAS_THREADS / 2):
+            assert set(pool_sizes()) == {1}
+        with threads.pools_for(threads.FLOPS_WORTH_BLAS_THREADS):
+            assert set(pool_sizes()) == {2}
+        with threads.limited_threads(2), threads.pools_for(threads.FLOPS_WORTH_THREADS):
+            assert set(pool_sizes()) == {2}
