@@ -10,7 +10,7 @@ from typing import Any
 
 # Below this many operations a second thread costs more than it saves.
 FLOPS_WORTH_THREADS = 2e9
-# BLAS's own threads meet in every call. Below this they gain little, and on a busy machine they lose several times over.
+# BLAS's own threads meet in every call. Below this they gain little, and on a busy machine they lose much.
 FLOPS_WORTH_BLAS_THREADS = 1e11
 # Below this, BLAS starts no threads anyway, and finding the pools would cost more than the work.
 FLOPS_WORTH_LIMITING = 1e6
