@@ -7,6 +7,7 @@ from importlib import import_module
 
 import typer
 
+from sparsenet.cli.interruption import INTERRUPTED, interruptibly
 from sparsenet.errors import AdjustmentError, InputError
 from sparsenet.version import __version__
 
@@ -39,7 +40,7 @@ def run(arguments: list[str]) -> int:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
     except MemoryError:
         print("The machine ran out of memory.", file=sys.stderr)
         return 1
@@ -49,10 +50,10 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     """Run as a process of its own, which lets `adjust` start and stop faster than a library may."""
     if sys.argv[1:2] != ["adjust"]:
-        sys.exit(run(sys.argv[1:]))
+        sys.exit(interruptibly(lambda: run(sys.argv[1:])))
     os.environ.setdefault("POLARS_THP", "1")  # Huge pages.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # Three idle pools would otherwise spin on every core.
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
-    status = run(sys.argv[1:])
+    status = interruptibly(lambda: run(sys.argv[1:]))
     gc.freeze()  # Spares the interpreter a last search through them all.
     sys.exit(status)

@@ -23,7 +23,9 @@ Names = list[str] | None
 def command(
     inputs: Inputs,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for bench.json.")] = None,
-    export: Annotated[bool, typer.Option("--export", help="Also write A, P and N in Matrix Market format.")] = False,
+    export: Annotated[
+        bool, typer.Option("--export", help="Also write A, P, w, N and its shift in Matrix Market format.")
+    ] = False,
     solver: Annotated[Names, typer.Option(metavar="NAME", help="May be repeated. Default: all installed.")] = None,
     ordering: Annotated[Names, typer.Option(metavar="NAME", help="amd, nd or auto. May be repeated.")] = None,
     repeat: Annotated[int, typer.Option(metavar="N", min=1, help="Keep the least times of N runs.")] = 1,

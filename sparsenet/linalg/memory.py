@@ -26,7 +26,8 @@ def require_memory(needed: int, unknowns: int, nonzeros: int, advice: str = "") 
     if needed > available:
         refusal = (
             f"Solving for {unknowns:,} unknowns ({nonzeros:,} nonzeros in the factor) needs an estimated "
-            f"{_in_units(needed)} of memory, but only {_in_units(max(available, 0))} is available {limit}."
+            f"{_in_units(needed)} of memory, but only {_in_units(max(available, 0))} is available {limit}. "
+            f"It is short by at least {_in_units(needed - available)}."
         )
         raise AdjustmentError(f"{refusal} {advice}".strip())
 
