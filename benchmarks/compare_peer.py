@@ -18,7 +18,7 @@ from benchmarks.session import Figure, Session, add_flags, cost, inputs, positiv
 
 BLOCKS = (50, 100, 200, 400)
 TARGET_STATIONS, TARGET_RATIO = 30_000, 30
-VTPV_TOLERANCE = 1e-3
+VTPV_TOLERANCE = 1e-5
 
 
 def parse() -> argparse.Namespace:
@@ -29,7 +29,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--tune-stations", type=whole, metavar="N", help="(a fifth of --stations)")
     parser.add_argument("--mode", choices=MODES, action="append", help="try only this mode (may be repeated)")
     parser.add_argument("--block", type=whole, action="append", help=f"try only this block size, not {BLOCKS}")
-    parser.add_argument("--time-limit", type=positive(float), default=300, metavar="SECONDS", help="(%(default)s)")
+    parser.add_argument("--time-limit", type=positive(float), default=900, metavar="SECONDS", help="(%(default)s)")
     add_flags(parser)
     return parser.parse_args()
 
@@ -37,7 +37,7 @@ def parse() -> argparse.Namespace:
 class Comparison:
     def __init__(self, flags: argparse.Namespace) -> None:
         self.flags, self.session = flags, Session.of(flags)
-        self.tuning: dict[str, float | None] = {}
+        self.tuning: dict[str, float | str | None] = {}  # Seconds, a failure, or None if stopped.
 
     def files(self, stations: int) -> list[Path]:
         return inputs(self.session.made("dna", self.session.network("gnss", stations, "all")))
@@ -45,6 +45,10 @@ class Comparison:
     def peer(self, stations: int, setting: Setting, time_limit: float) -> Outcome:
         files, folder = self.files(stations), self.session.scratch("peer")
         return dynadjust.adjust(self.flags.peer, files, setting, folder, self.session.memory_cap, time_limit)
+
+    def note_failure(self, trial: str, failure: Failure) -> None:
+        self.tuning[trial] = str(failure)
+        print(f"Failed: {trial}: {failure}", flush=True)
 
     def ranked_settings(self) -> list[Setting]:
         """Fastest first. A trial is stopped at one and a half times the best so far."""
@@ -58,7 +62,7 @@ class Comparison:
             try:
                 outcome = self.peer(stations, setting, limit)
             except Failure as failure:
-                print(f"Tuning: {setting} failed: {failure}", flush=True)
+                self.note_failure(str(setting), failure)
                 continue
             seconds[setting], stopped = outcome.run.seconds, outcome.vtpv is None
             self.tuning[str(setting)] = None if stopped else outcome.run.seconds
@@ -74,7 +78,7 @@ class Comparison:
             try:
                 return setting, self.peer(self.flags.stations, setting, self.flags.time_limit)
             except Failure as failure:
-                print(f"{setting} failed at full size: {failure}", flush=True)
+                self.note_failure(f"{setting}, at full size", failure)
         raise Failure("The peer failed with every setting.")
 
     def figures(self) -> Iterator[Figure]:
@@ -87,9 +91,7 @@ class Comparison:
         yield Figure("sparsenet: vtpv", summary["vtpv"])
         ratio, least = theirs.run.seconds / ours.seconds, TARGET_RATIO if stations == TARGET_STATIONS else None
         if theirs.vtpv is None:
-            yield Figure(f"DynAdjust ({setting}): unfinished, vtpv unchecked, after", theirs.run.seconds, "s")
-            yield Figure("DynAdjust / sparsenet: a lower bound only", ratio, "x", at_least=least)
-            return
+            raise Failure(f"DynAdjust ({setting}) was stopped at --time-limit, after {ratio:.0f} times our time.")
         yield from cost(f"DynAdjust ({setting})", theirs.run)
         yield Figure("DynAdjust: vtpv", theirs.vtpv)
         difference = abs(theirs.vtpv / summary["vtpv"] - 1)

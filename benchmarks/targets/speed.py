@@ -80,13 +80,14 @@ def gnss_1m(session: Session) -> Figures:
 def selected_inverse(session: Session) -> Figures:
     network = session.network("gnss", 100_000, "all")
     yield READY
-    out = session.scratch("bench")
     flags = ["--solver", "cholmod", "--ordering", "auto", "--repeat", str(session.repeats)]
-    session.run(sparsenet("bench", *inputs(network), "--out", out, *flags))
-    seconds = json.loads((out / "bench.json").read_text())["trials"][0]["seconds"]
-    yield Figure("numeric factorization, best run", seconds["factorize"], "s")
-    yield Figure("selected inverse, best run", seconds["invert"], "s")
-    yield Figure("selected inverse / numeric factorization", seconds["invert"] / seconds["factorize"], "x", 1.5)
+    for threads in ("--threads=1", "--threads=2"):
+        out = session.scratch("bench")
+        session.run(sparsenet("bench", *inputs(network), "--out", out, threads, *flags))
+        seconds = json.loads((out / "bench.json").read_text())["trials"][0]["seconds"]
+        yield Figure(f"{threads}: numeric factorization, best run", seconds["factorize"], "s")
+        yield Figure(f"{threads}: selected inverse, best run", seconds["invert"], "s")
+        yield Figure(f"{threads}: selected inverse / factorization", seconds["invert"] / seconds["factorize"], "x", 1.5)
 
 
 def small(session: Session) -> Figures:
