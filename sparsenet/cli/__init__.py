@@ -51,7 +51,6 @@ def main() -> None:
     """Run as a process of its own, which lets `adjust` start and stop faster than a library may."""
     if sys.argv[1:2] != ["adjust"]:
         sys.exit(interruptibly(lambda: run(sys.argv[1:])))
-    os.environ.setdefault("POLARS_THP", "1")  # Huge pages.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")  # Three idle pools would otherwise spin on every core.
     gc.set_threshold(200_000)  # Imports make many objects and no garbage.
     status = interruptibly(lambda: run(sys.argv[1:]))
