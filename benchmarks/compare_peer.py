@@ -1,7 +1,7 @@
 """Time DynAdjust and sparsenet on the same DNA files of a simulated GNSS network.
 
-Both write every station's covariance and every residual with its statistics, and must agree on vtpv.
-The peer's mode and block size are tuned on a smaller network first.
+Both write every station's standard deviations and ellipse and every residual with its statistics, and must agree on
+vtpv. The peer's mode and block size are tuned on a smaller network first.
 """
 
 import argparse
@@ -51,22 +51,25 @@ class Comparison:
         print(f"Failed: {trial}: {failure}", flush=True)
 
     def ranked_settings(self) -> list[Setting]:
-        """Fastest first. A trial is stopped at one and a half times the best so far."""
+        """Fastest first. A trial is stopped at one and a half times the best so far in its own mode.
+
+        A slow mode may be the only one that fits in memory at full size, so its block sizes must be ranked too.
+        """
         flags = self.flags
         settings = [Setting(mode, block) for block, mode in product(flags.block or BLOCKS, flags.mode or MODES)]
         if len(settings) == 1:
             return settings
         stations, seconds = flags.tune_stations or flags.stations // 5, dict[Setting, float]()
-        limit = flags.time_limit
+        limits = dict.fromkeys(MODES, flags.time_limit)
         for setting in settings:
             try:
-                outcome = self.peer(stations, setting, limit)
+                outcome = self.peer(stations, setting, limits[setting.mode])
             except Failure as failure:
                 self.note_failure(str(setting), failure)
                 continue
             seconds[setting], stopped = outcome.run.seconds, outcome.vtpv is None
             self.tuning[str(setting)] = None if stopped else outcome.run.seconds
-            limit = min(limit, 1.5 * outcome.run.seconds)
+            limits[setting.mode] = min(limits[setting.mode], 1.5 * outcome.run.seconds)
             print(
                 f"Tuning at {stations:,} stations: {setting}: {'over ' * stopped}{seconds[setting]:.2f} s", flush=True
             )
