@@ -15,7 +15,7 @@ TARGETS = {
     for target in (
         *(speed.gnss_30k, speed.gnss_100k, speed.selected_inverse, speed.small, speed.railway, speed.triangulation),
         *(speed.mixed, quality.rejection, quality.variance, speed.report, archives.batch, archives.batch_memory),
-        *(speed.gnss_1m, speed.scaling),
+        *(speed.fallback, speed.gnss_1m, speed.scaling),
     )
 }
 ONLY_BY_NAME = {"gnss-1m"}

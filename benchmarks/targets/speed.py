@@ -41,13 +41,8 @@ def gnss_30k(session: Session) -> Figures:
     jobs = {
         "four known, with report": session.adjusting(network),
         "four known, no report": session.adjusting(network, "--no-report"),
-        "SuperLU, no report": session.adjusting(network, "--no-report", "--solver", "superlu"),
     }
-    runs = session.medians(floors | jobs)
-    superlu = runs.pop("SuperLU, no report")
-    yield from _against_floors(runs, 10)
-    yield from cost("SuperLU, no report", superlu)
-    yield Figure("SuperLU / CHOLMOD", superlu.seconds / runs["four known, no report"].seconds, "x")
+    yield from _against_floors(session.medians(floors | jobs), 10)
     cold = session.adjusting(network, NUMBA_CACHE_DIR=str(session.scratch("numba")))
     yield from cost("cold first run, with report", cold())
 
@@ -112,12 +107,30 @@ def small(session: Session) -> Figures:
     yield Figure("of Numba and SciPy, --help loads", len({"numba", "scipy"}.intersection(loaded)), at_most=0)
 
 
-def _ratio(session: Session, jobs: dict[str, Timed], most: float) -> Iterator[Figure]:
+def _ratio(session: Session, jobs: dict[str, Timed], most: float | None) -> Iterator[Figure]:
     runs = session.medians(jobs)
     for name, measured in runs.items():
         yield from cost(name, measured)
     first, second = runs.values()
     yield Figure(" / ".join(runs), first.seconds / second.seconds, "x", most)
+
+
+def fallback(session: Session) -> Figures:
+    """scikit-sparse is hidden, as in a plain install: under --solver superlu, CHOLMOD would still find the order."""
+    networks = {session.size(stations): session.network("gnss", stations) for stations in (30_000, 100_000)}
+    yield READY
+    hiding = session.scratch("hiding")
+    (hiding / "sksparse.py").write_text("raise ImportError\n")
+    for stations, network in networks.items():
+        jobs = {
+            f"{stations:,} chained, SuperLU": session.adjusting(
+                network, "--no-report", out="plain", PYTHONPATH=str(hiding)
+            ),
+            f"{stations:,} chained, CHOLMOD": session.adjusting(network, "--no-report", "--solver", "cholmod"),
+        }
+        yield from _ratio(session, jobs, None)
+        if session.summary("plain")["solver"] != "superlu":
+            raise Failure("CHOLMOD could not be hidden.")
 
 
 def railway(session: Session) -> Figures:
